@@ -1,0 +1,55 @@
+"""The `symtori` command. Each subcommand has a module of its own, with a function `command`."""
+
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from symtori._version import VERSION
+from symtori.cli._common import BAD_INPUT, FAILED
+from symtori.errors import InputError, LimitError, SymtoriError
+
+__all__ = ["main"]
+
+_app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _module in pkgutil.iter_modules(__path__):
+    if _command := getattr(import_module(f"{__name__}.{_module.name}"), "command", None):
+        _app.command(_module.name[1:])(_command)
+
+
+@_app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Elliptic invariant tori and normal forms of Hamiltonian systems."""
+    if context.invoked_subcommand is None:
+        print(f"symtori {VERSION}" if version else context.get_help())
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"symtori: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+        try:
+            return _app(arguments, prog_name="symtori", standalone_mode=False) or 0
+        except (InputError, LimitError, OSError) as error:
+            _say("error", error)
+            return BAD_INPUT
+        except SymtoriError as error:
+            _say("error", error)
+            return FAILED
+        except Exception as error:
+            # Usage errors are Click's, which newer Typers carry as a private copy.
+            if not hasattr(error, "format_message"):
+                raise
+            _say("error", error.format_message())
+            return BAD_INPUT
