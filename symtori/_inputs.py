@@ -82,6 +82,12 @@ def expression(value: Any, name: str) -> Expression:
     return converted.xreplace(exact)
 
 
+def sympy_symbols(*values: Any) -> dict[str, Any]:
+    """The SymPy symbols in some arguments, by name. SymEngine forgets their assumptions; results must not."""
+    from_sympy = (value for value in values if type(value).__module__.startswith("sympy."))
+    return {symbol.name: symbol for value in from_sympy for symbol in value.free_symbols}
+
+
 def constant(value: Any, name: str) -> Expression:
     """A finite real number, as an exact SymEngine expression."""
     result = expression(value, name)
@@ -158,3 +164,10 @@ def sequence(values: Any, name: str, length: int | None = None) -> list[Any]:
 def fractions(values: Any, name: str, length: int | None = None, bits: int = 128) -> list[Fraction]:
     """A list of finite real numbers."""
     return [fraction(item, f"{name}[{i}]", bits) for i, item in enumerate(sequence(values, name, length))]
+
+
+def rows(values: Any, name: str, length: int, bits: int) -> tuple[list[list[Fraction]], bool]:
+    """One vector or a table with a vector in each row, as a table, and whether it was one."""
+    items = sequence(values, name)
+    many = bool(items) and isinstance(items[0], list | tuple | np.ndarray)
+    return [fractions(row, name, length, bits) for row in (items if many else [items])], many

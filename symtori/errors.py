@@ -14,7 +14,8 @@ class InputError(SymtoriError, ValueError):
 class ResonanceError(SymtoriError):
     """A divisor vanishes under a term that does not.
 
-    `vector` holds one integer for each mode, and `divisor` is its product with the frequencies.
+    `vector` holds one integer for each frequency (those of a torus first, then the transverse ones), and
+    `divisor` is its product with them.
     """
 
     # The defaults let pickle rebuild the error from its message and then restore the attributes.

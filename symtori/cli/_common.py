@@ -23,7 +23,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
 def split_commas(values: list[str]) -> list[str]:
-    """The items of an option that may be repeated or hold a list: `--action 1,2` or `--action 1 --action 2`."""
+    """The items of an option that is repeated or holds a list, as in `--action 1,2`."""
     return [item for value in values for item in value.split(",")]
 
 

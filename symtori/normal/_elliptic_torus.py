@@ -1,0 +1,109 @@
+"""The construction of an elliptic torus: arguments, limits, and the choice of a method."""
+
+import warnings
+from typing import Any
+
+from symtori import _inputs
+from symtori._display import show
+from symtori._limits import check_memory
+from symtori._precision import DOUBLE, to_real, to_reals
+from symtori.errors import ConvergenceWarning
+from symtori.models import _sizes
+from symtori.models._lowering import PAPER_STEPS, Expansion, K, checked_actions
+from symtori.models._model import checked_model
+from symtori.normal._chart import LieChart
+from symtori.normal._three_stages import GRADINGS, Scheme, normalize
+from symtori.normal._torus import EllipticTorus
+from symtori.series._multiprecision import GUARD_BITS
+
+_METHODS = ("lie",)
+
+
+def _estimated_bytes(expansion: tuple[int, int], scheme: Scheme, precision: int) -> int:
+    angles, oscillators = expansion
+    # The harmonics of the orders 0 to `steps` fill a pyramid.
+    harmonics = _sizes.harmonics(angles, K * scheme.steps) * (scheme.steps // (angles + 1) + 1)
+    return _sizes.series_bytes(_sizes.monomials(angles, oscillators, scheme.degree) * harmonics, precision)
+
+
+def elliptic_torus(
+    system: Any,
+    actions: Any = (1,),
+    modes: Any = None,
+    steps: int | None = None,
+    degree: int | None = None,
+    precision: int = 128,
+    grading: str = "order",
+    method: str = "lie",
+    tolerance: Any = 1e-6,
+    *,
+    taylor_degree: int | None = None,
+    memory_limit: Any = None,
+    progress: bool | None = None,
+) -> EllipticTorus:
+    """The elliptic torus on which `modes` (by default the first ones) have the given `actions`.
+
+    `steps` and `degree` cut the series: by default 12 and 8 up to three degrees of freedom, 8 and 4 above.
+    `grading` is "order" or "harmonic". A Hamiltonian that is no polynomial is first cut at `taylor_degree`.
+    A job estimated above `memory_limit` gigabytes is refused. A torus whose residual is above `tolerance` is
+    returned with a `ConvergenceWarning`.
+
+    >>> import symtori as st
+    >>> torus = elliptic_torus(st.FPUChain(4, beta="1/4"), actions=["1/100"], steps=4, degree=4)
+    >>> round(float(torus.frequencies[0]), 8), torus.converged
+    (0.76577828, True)
+    """
+    model = checked_model(system)
+    modes, actions = checked_actions(model, actions, modes)
+    small = model.degrees_of_freedom <= 3
+    scheme = Scheme(
+        degree=(8 if small else 4) if degree is None else _inputs.integer(degree, "degree", 2),
+        steps=(PAPER_STEPS if small else 8) if steps is None else _inputs.integer(steps, "steps", 1),
+        grading=_inputs.choice(grading, "grading", GRADINGS),
+    )
+    precision = _inputs.precision_bits(precision)
+    method = _inputs.choice(method, "method", _METHODS)
+    tolerance = _inputs.fraction(_inputs.positive(tolerance, "tolerance"), "tolerance")
+    model._require_numbers()
+    taylor_degree = _sizes.taylor_degree(model, taylor_degree, scheme.degree, scheme.steps)
+    size = _estimated_bytes((len(modes), model.degrees_of_freedom - len(modes)), scheme, precision)
+    check_memory(
+        size + _sizes.lowering_bytes(model, taylor_degree, precision),
+        f"a torus with {model.degrees_of_freedom} degrees of freedom, {scheme.steps} steps and degree {scheme.degree}",
+        "Lower degree, steps, precision or the number of particles",
+        memory_limit,
+    )
+
+    expansion = Expansion.numerical(model, modes, actions, precision, scheme.degree, taylor_degree)
+    domain = expansion.space.domain
+    bits = DOUBLE if precision == DOUBLE else int(domain.trusted_bits) + GUARD_BITS
+    with domain.working():
+        outcome = normalize(expansion, scheme, progress)
+        frame = tuple(to_reals(row, bits) for row in outcome.frame)
+        frequencies, energy = to_reals(outcome.frequencies, bits), to_real(outcome.energy, bits)
+    last = outcome.steps[-1]
+    torus = EllipticTorus(
+        system=model,
+        modes=modes,
+        actions=to_reals(expansion.action_values, precision),
+        frequencies=last.frequencies,
+        transverse_frequencies=last.transverse_frequencies,
+        energy=last.energy,
+        steps=outcome.steps,
+        degree=scheme.degree,
+        taylor_degree=taylor_degree,
+        precision=precision,
+        grading=scheme.grading,
+        method=method,
+        tolerance=to_real(tolerance, precision),
+        _chart=LieChart(expansion, scheme, outcome.generators, frame, frequencies, energy, bits),
+        _progress=progress,
+    )
+    if not torus.converged:
+        warnings.warn(
+            f"the torus has not converged: its residual {show(torus.residual, 2)} is above the tolerance "
+            f'{show(torus.tolerance, 2)}. Try method="newton", more steps and degree, or smaller actions.',
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return torus

@@ -1,0 +1,41 @@
+"""Plots of normal forms."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.ticker import MaxNLocator
+
+from symtori.errors import InputError
+
+_STYLES = {
+    "chi0": (r"$\chi_0$", "+"),
+    "chi1": (r"$\chi_1$", "x"),
+    "X2": (r"$X_2$", "^"),
+    "Y2": (r"$Y_2$", "*"),
+    "D": (r"$D - 1$", "s"),
+}
+
+
+def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
+    ax = ax or plt.subplots(layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_norms(torus: Any, ax: Any) -> Any:
+    """The norms of the generating functions against the step. A norm of zero has no point."""
+    if not torus.steps:
+        raise InputError(f'a torus by method="{torus.method}" has no steps whose norms could be plotted')
+    ax = _axes(ax, "step $r$", "norm")
+    for index, (name, (label, marker)) in enumerate(_STYLES.items()):
+        points = [(step.number, float(step.norms[name])) for step in torus.steps]
+        if points := [point for point in points if 0 < point[1] < float("inf")]:
+            ax.plot(*zip(*points, strict=True), marker=marker, label=label, linewidth=0.8, color=f"C{index}")
+    if ax.lines:
+        ax.legend()
+    else:
+        ax.text(0.5, 0.5, "all generating functions vanish", ha="center", transform=ax.transAxes)
+    ax.set_title("$I^*$ = " + ", ".join(f"{float(action):.4g}" for action in torus.actions))
+    return ax
