@@ -28,6 +28,12 @@ def show(value: Any, digits: int = 15) -> str:
     return text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + " ..."
 
 
+def aligned(title: str, rows: list[tuple[str, str]]) -> str:
+    """A title over two columns of text."""
+    width = max((len(label) for label, _ in rows), default=0)
+    return "\n".join([title, *(f"  {label:{width}}  {text}" for label, text in rows)])
+
+
 class Summarized:
     """A result that prints as a title over rows of label and value."""
 
@@ -36,8 +42,7 @@ class Summarized:
 
     def __repr__(self) -> str:
         title, rows = self._summary()
-        width = max((len(label) for label, _ in rows), default=0)
-        return "\n".join([title, *(f"  {label:{width}}  {show(value)}" for label, value in rows)])
+        return aligned(title, [(label, show(value)) for label, value in rows])
 
     def _repr_html_(self) -> str:
         title, rows = self._summary()

@@ -178,13 +178,16 @@ class FPUChain(Model):
         symbols = self._symbols("X") + self._symbols("Y")
         return ModeExpression(expression, symbols, self._center(0), domain.array(np.eye(2 * n, dtype=int)))
 
-    def _number_field(self, degree: int) -> Any:
+    def _number_field(self) -> Any:
         from symtori.series._number_field import NumberField
 
-        origin = dict.fromkeys(self._symbols("X"), se.Integer(0))
-        constants = constants_in(self._anharmonic_in_modes([1] * (self.N - 1)), origin, degree)
+        # SymEngine writes some of the sines as radicals.
         sines = (se.sin(k * se.pi / (2 * self.N)) for k in range(self.N))
-        return NumberField.of_cosines(2 * self.N).with_constants([*sines, *constants])
+        return NumberField.of_cosines(2 * self.N).with_constants(sines)
+
+    def _constants(self, degree: int) -> list[Expression]:
+        origin = dict.fromkeys(self._symbols("X"), se.Integer(0))
+        return list(constants_in(self._anharmonic_in_modes([1] * (self.N - 1)), origin, degree))
 
     def __repr__(self) -> str:
         return f"FPUChain(N={self.N}, alpha={self.alpha}, beta={self.beta})"

@@ -1,5 +1,6 @@
 """From a SymEngine Hamiltonian to a series in action-angle variables about given actions."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from symtori import _inputs
 from symtori._arrays import matmul
 from symtori._inputs import Expression
 from symtori._limits import check_memory
+from symtori._pickling import PickledByFields
 from symtori._precision import binary_exponent
 from symtori.errors import InputError
 from symtori.models import _sizes
@@ -46,7 +48,7 @@ def diagonal_series(space: PhaseSpace, frequencies: np.ndarray, energy: Any = 0)
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion:
+class Expansion(PickledByFields):
     """A system seen from the unperturbed torus with `actions`; with no actions, from its equilibrium."""
 
     model: Model
@@ -91,23 +93,20 @@ class Expansion:
         symbols: dict[str, Any],
     ) -> "Expansion":
         """`symbols` are the SymPy symbols that results use for those of the actions."""
-        from symtori.series._exact import Exact
+        from symtori.series._exact import Exact, Root
+        from symtori.series._number_field import element_of
 
-        field = model._number_field(taylor_degree).with_constants(actions)
-        parameters = {*model._parameters(), *(symbol for action in actions for symbol in action.free_symbols)}
-        domain = Exact.of(field, parameters, model._sympy_symbols | symbols)
+        _check_names(model, actions)
+        constants = [*model._constants(taylor_degree), model._rest_energy(0)]
+        field = model._number_field().with_constants([*constants, *actions])
         order = _torus_first(model, modes)
-        weights = model._modes(domain).weights[np.array(order) - 1]
-        domain = domain.with_roots(
-            [(domain.scalar(action), 2 * w) for action, w in zip(actions, weights, strict=False)]
+        weights = 2 * model._modes(Exact(field)).weights[np.array(order) - 1]
+        roots = tuple(
+            Root(action, element_of(w.element())) for action, w in zip(actions, weights, strict=False)
         )
-        scales = domain.array(
-            [1] * len(modes) + [2 * domain.adopted(weight) for weight in weights[len(modes) :]]
-        )
+        domain = Exact(field, (), roots).including(constants, model._sympy_symbols | symbols)
+        scales = domain.array([1] * len(modes) + list(weights[len(modes) :]))
         return cls(model, PhaseSpace(domain, len(modes), order, tuple(scales)), actions, taylor_degree)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Expansion, (self.model, self.space, self.actions, self.taylor_degree)
 
     @cached_property
     def _source(self) -> Any:
@@ -219,6 +218,14 @@ class Expansion:
         """The terms of H above its quadratic part, in the blocks from which the normalization starts."""
         terms = self.anharmonic_terms(degree, frame)[0].grouped()[0]
         return Series._of(self.space, terms, harmonic_orders(self.space, terms.exponents, 1), Cut(degree))
+
+
+def _check_names(model: Model, actions: tuple[Expression, ...]) -> None:
+    """Refuse symbols that an exact result could not tell from its own variables."""
+    of_actions = [(symbol, "p|q|xi|eta|J|phi") for action in actions for symbol in action.free_symbols]
+    for symbol, taken in [(symbol, "p|q|xi|eta|J|phi|I") for symbol in model._parameters()] + of_actions:
+        if re.fullmatch(rf"({taken})\d+", symbol.name):
+            raise InputError(f"the symbol {symbol} has the name of a variable of the results; rename it")
 
 
 def _torus_first(model: Model, modes: tuple[int, ...]) -> tuple[int, ...]:

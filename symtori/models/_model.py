@@ -89,8 +89,12 @@ class Model(Summarized):
         """H at the equilibrium."""
         raise NotImplementedError
 
-    def _number_field(self, degree: int) -> Any:
-        """A field with the modes and the constants in the Taylor series up to `degree`."""
+    def _number_field(self) -> Any:
+        """A number field that holds the modes."""
+        raise NotImplementedError
+
+    def _constants(self, degree: int) -> list[Expression]:
+        """Constants from which sums and products make the Taylor series up to `degree`."""
         raise NotImplementedError
 
     def _require_numbers(self) -> None:

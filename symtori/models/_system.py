@@ -6,7 +6,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import symengine as se
-from flint import arb_mat
+from flint import arb_mat, fmpq_poly
 
 from symtori import _inputs
 from symtori._arrays import midpoints, symplectic_gradient
@@ -200,7 +200,7 @@ class System(Model):
 
     def _exact_modes(self, domain: Any) -> NormalModes:
         hessian = np.frompyfunc(domain.scalar, 1, 1)(self._substituted(self._hessian, self._center(0)))
-        sizes = [domain.number(element) for element in domain.field.frequencies]
+        sizes = [domain.number(fmpq_poly(list(element))) for element in domain.number_field.frequencies]
         return symplectic_modes(hessian, sizes, 0, _SUBJECT)
 
     def _in_modes(self, domain: Domain) -> ModeExpression:
@@ -209,15 +209,16 @@ class System(Model):
             self.hamiltonian, self.coordinates + self.momenta, center, self._modes(domain).matrix
         )
 
-    def _number_field(self, degree: int) -> Any:
+    def _constants(self, degree: int) -> list[Expression]:
+        return list(constants_in(self.hamiltonian, self._at(self._center(0)), degree))
+
+    def _number_field(self) -> Any:
         from symtori.series._number_field import VALUE_BITS, NumberField
 
         if self._rounded:
             raise InputError("exact results need the equilibrium exactly, and it was given in floating point")
-        center = self._center(0)
-        hessian = self._substituted(self._hessian, center)
-        constants = [*hessian.flat, *constants_in(self.hamiltonian, self._at(center), degree)]
-        field = NumberField.of_cosines(1).with_constants(constants)
+        hessian = self._substituted(self._hessian, self._center(0))
+        field = NumberField.of_cosines(2).with_constants(hessian.flat)
         precise = Multiprecision(VALUE_BITS, VALUE_BITS + 32)
         with precise.working():
             sizes = [abs(nu) for nu in self._modes(precise).frequencies]

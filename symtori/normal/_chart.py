@@ -1,14 +1,15 @@
 """The coordinates about a torus, whichever method built it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from flint import arb
 
-from symtori._arrays import matmul, midpoints, symplectic_inverse
+from symtori._arrays import log_sizes, matmul, midpoints, symplectic_inverse
+from symtori._pickling import PickledByFields
 from symtori._precision import DOUBLE, Real, arb_array
 from symtori.models._lowering import Expansion
 from symtori.normal._flows import flow
@@ -55,7 +56,7 @@ def system_to_modes(expansion: Expansion, state: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class LieChart:
+class LieChart(PickledByFields):
     """The flows of all generating functions, and then the frame, as `normalize` found them."""
 
     expansion: Expansion
@@ -65,9 +66,6 @@ class LieChart:
     frequencies: Sequence[Real]
     energy: Real
     bits: int
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return LieChart, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def _frame(self) -> np.ndarray:
@@ -98,6 +96,9 @@ class LieChart:
     def to_normal(self, state: np.ndarray) -> np.ndarray:
         n1, n = self.expansion.space.angles, len(self.frequencies)
         state = system_to_modes(self.expansion, state)
+        # A mode at rest has no angle, and round-off must not choose one.
+        sizes, bits = log_sizes(state), self.bits - 40 if state.dtype == object else DOUBLE
+        state[sizes < sizes.max(axis=0) - bits + 3] = like([0], state)[0]
         X, Y = state[:n1].copy(), state[n : n + n1].copy()
         state[:n1] = np.frompyfunc(arb.atan2, 2, 1)(X, Y) if state.dtype == object else np.arctan2(X, Y)
         state[n : n + n1] = (X * X + Y * Y) / 2 - like(self.expansion.action_values, state)[:, None]

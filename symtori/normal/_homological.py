@@ -1,5 +1,6 @@
 """The homological equation, for tori and for Birkhoff normal forms alike."""
 
+import re
 from math import gcd
 
 import numpy as np
@@ -37,8 +38,9 @@ def _resonance(space: PhaseSpace, waves: np.ndarray, frequencies: np.ndarray) ->
     }
     vectors = sorted(primitive, key=lambda vector: (sum(map(abs, vector)), vector))
     divisor = space.domain.export(sum(k * nu for k, nu in zip(vectors[0], frequencies, strict=True)))
-    relation = " ".join(f"{k:+d}*nu{mode}" for k, mode in zip(vectors[0], space.modes, strict=True) if k)
-    message = f"the modes are in the resonance {vectors[0]}: {relation.lstrip('+')} = {show(divisor, 3)}"
+    terms = (f"{k}*nu{mode}" for k, mode in zip(vectors[0], space.modes, strict=True) if k)
+    relation = re.sub(r"\b1\*", "", " + ".join(terms).replace("+ -", "- "))
+    message = f"the modes are in the resonance {vectors[0]}: {relation} = {show(divisor, 3)}"
     error = Resonance(f"{message}, under a term that does not vanish.", vectors[0], divisor)
     error.vectors = vectors
     return error

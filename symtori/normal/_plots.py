@@ -39,3 +39,18 @@ def plot_norms(torus: Any, ax: Any) -> Any:
         ax.text(0.5, 0.5, "all generating functions vanish", ha="center", transform=ax.transAxes)
     ax.set_title("$I^*$ = " + ", ".join(f"{float(action):.4g}" for action in torus.actions))
     return ax
+
+
+def plot_birkhoff(form: Any, ax: Any) -> Any:
+    """The norms of the normal form, the generating functions and the remainder against the degree."""
+    ax = _axes(ax, "degree in the square roots of the actions", "norm")
+    curves = {
+        "normal form": {l: form.normal_form.block(l).norm() for l in range(2, form.degree + 1)},
+        "generating functions": {l: chi.norm() for l, chi in enumerate(form.generators, 3)},
+        "remainder": form.remainder_norms,
+    }
+    for (label, norms), marker in zip(curves.items(), "o^s", strict=True):
+        if points := [(l, float(norm)) for l, norm in norms.items() if norm]:
+            ax.plot(*zip(*points, strict=True), marker=marker, label=label, linewidth=0.8)
+    ax.legend()
+    return ax

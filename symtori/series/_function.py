@@ -79,6 +79,11 @@ class NumericalFunction:
         factors = matmul(np.hstack([self.cosines, self.sines]), np.concatenate(self.waves(q)))
         return (factors * _monomial_values(self.monomials, variables)).sum(axis=0)
 
+    def bound(self, point: np.ndarray) -> float:
+        """The sum of the absolute values of the terms at one point in double, whatever its angles are."""
+        sizes = np.hypot(self.in_double.cosines, self.in_double.sines).sum(axis=1)
+        return float(sizes @ _monomial_values(self.monomials, np.abs(self._split(point[:, None])[1]))[:, 0])
+
     def gradient(self, state: np.ndarray) -> np.ndarray:
         q, variables = self._split(state)
         factors = self.coefficients(*self.waves(q))

@@ -52,15 +52,28 @@ def to_sympy(space: PhaseSpace, terms: Terms, action_angle: bool) -> Any:
     return sympy.Add(*(c * rest for c, rest in _sympy_terms(space, terms, action_angle)))
 
 
-def _leading(space: PhaseSpace, terms: Terms, action_angle: bool) -> list[Any]:
+def as_sympy(expression: Any, symbols: dict[str, Any]) -> Any:
+    """A SymEngine expression in SymPy, with the given symbols in place of those of the same name."""
     import sympy
 
+    result = sympy.sympify(expression)
+    return result.xreplace({symbol: symbols.get(symbol.name, symbol) for symbol in result.free_symbols})
+
+
+def leading_terms(space: PhaseSpace, terms: Terms, action_angle: bool, count: int) -> list[tuple[Any, Any]]:
+    """The coefficient and the rest of each of the first terms, by rising degree."""
     if action_angle:
-        order = np.argsort(terms.exponents[:, : len(space.modes)].sum(axis=1), kind="stable")
-        terms = terms.take(order)
+        halves, waves = np.hsplit(terms.exponents, 2)
+        terms = terms.take(np.lexsort([*-halves.T[::-1], waves.any(axis=1), halves.sum(axis=1)]))
     else:
         terms = in_reading_order(space, terms)
-    pairs = _sympy_terms(space, terms.take(np.arange(min(MOST_TERMS, len(terms.values)))), action_angle)
+    return _sympy_terms(space, terms.take(np.arange(min(count, len(terms.values)))), action_angle)
+
+
+def _leading(space: PhaseSpace, terms: Terms) -> list[Any]:
+    import sympy
+
+    pairs = leading_terms(space, terms, False, MOST_TERMS)
     return [(sympy.Float(c, _DIGITS) if c.is_Float else c) * rest for c, rest in pairs]
 
 
@@ -72,19 +85,19 @@ def _signed(pieces: list[str], terms: Terms, partial: bool, dots: str, more: str
     return pieces or ["0"]
 
 
-def text(space: PhaseSpace, terms: Terms, partial: bool, action_angle: bool = False) -> str:
+def text(space: PhaseSpace, terms: Terms, partial: bool) -> str:
     """The first few terms. `partial` says that `terms` are not all there are."""
     import sympy
 
-    pieces = [sympy.sstr(term, full_prec=False) for term in _leading(space, terms, action_angle)]
+    pieces = [sympy.sstr(term, full_prec=False) for term in _leading(space, terms)]
     return " ".join(_signed(pieces, terms, partial, "...", " ({} terms)"))
 
 
-def latex(space: PhaseSpace, terms: Terms, partial: bool, action_angle: bool = False) -> str:
+def latex(space: PhaseSpace, terms: Terms, partial: bool) -> str:
     """The same as `text`, in a few short lines of LaTeX."""
     import sympy
 
-    pieces = [sympy.latex(term) for term in _leading(space, terms, action_angle)]
+    pieces = [sympy.latex(term) for term in _leading(space, terms)]
     pieces = _signed(pieces, terms, partial, r"\dots", r" \quad \text{{({} terms)}}")
     lines = (" ".join(pieces[i : i + _TERMS_A_LINE]) for i in range(0, len(pieces), _TERMS_A_LINE))
     return r"$\displaystyle\begin{aligned}&" + r" \\ &".join(lines) + r"\end{aligned}$"

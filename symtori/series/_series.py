@@ -107,14 +107,15 @@ class Series:
         return bool(self._blocks)
 
     def __add__(self, other: Any) -> "Series":
-        f, g = self._with(other) if isinstance(other, Series) else (self, self._constant(other))
+        f, g = self._with(other if isinstance(other, Series) else self._constant(other))
         with f._space.domain.working():
             return f._sum([*f._blocks.items(), *g._blocks.items()], g)
 
     def __mul__(self, other: Any) -> "Series":
         if not isinstance(other, Series):
-            with self._space.domain.working():
-                return self._scaled(self._space.domain.scalar(_inputs.expression(other, "the factor")))
+            space, factor = self._scalar(other, "the factor")
+            with space.domain.working():
+                return self._moved(space)._scaled(factor)
         f, g = self._with(other)
         with f._space.domain.working():
             pairs = ((a, b) for a in f._blocks.items() for b in g._blocks.items())
@@ -127,7 +128,7 @@ class Series:
         return self * -1
 
     def __sub__(self, other: Any) -> "Series":
-        return self + -(other if isinstance(other, Series) else _inputs.expression(other, "the term"))
+        return self + -(other if isinstance(other, Series) else self._constant(other))
 
     def __rsub__(self, other: Any) -> "Series":
         return -self + other
@@ -136,7 +137,7 @@ class Series:
         divisor = _inputs.expression(other, "the divisor")
         if divisor == 0:
             raise InputError("a series cannot be divided by zero")
-        return self * (1 / divisor)
+        return self._moved(self._space.including([], _inputs.sympy_symbols(other))) * (1 / divisor)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Series):
@@ -193,13 +194,18 @@ class Series:
             blocks[key] = blocks[key].plus(block) if key in blocks else block
         return Series(self._space, blocks, Cut(*map(max, self._cut, (self if other is None else other)._cut)))
 
-    def _constant(self, number: Any) -> "Series":
-        space = self._space
+    def _scalar(self, number: Any, name: str) -> tuple[PhaseSpace, Scalar]:
+        """A user's number or expression, and a space that holds both it and this series."""
+        value = _inputs.expression(number, name)
+        space = self._space.including([value], _inputs.sympy_symbols(number))
         with space.domain.working():
-            values = space.domain.array([space.domain.scalar(_inputs.expression(number, "the term"))])
-            return Series._of(
-                space, Terms(np.zeros((1, 2 * len(space.modes)), int), np.zeros(1, bool), values)
-            )
+            return space, space.domain.scalar(value)
+
+    def _constant(self, number: Any) -> "Series":
+        space, value = self._scalar(number, "the term")
+        with space.domain.working():
+            exponents = np.zeros((1, 2 * len(space.modes)), int)
+            return Series._of(space, Terms(exponents, np.zeros(1, bool), space.domain.array([value])))
 
     def _with(self, other: "Series") -> tuple["Series", "Series"]:
         """Both series in one phase space, at the lower of their precisions."""

@@ -1,14 +1,18 @@
 """The variables of a series."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from symtori.errors import InputError
 from symtori.series._protocol import Domain, Ring, Scalar
 from symtori.series._terms import Terms
+
+if TYPE_CHECKING:
+    from symtori.series._exact import Exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +76,27 @@ class PhaseSpace:
         mine, theirs = self.domain.precision, other.domain.precision
         if mine is not None and theirs is not None:
             return self if mine <= theirs else other
-        if self.domain != other.domain or self.scales != other.scales:
-            raise InputError(
-                "an exact series combines only with exact series of the same system and actions; "
-                "use to_sympy() for anything else"
-            )
-        return self
+        if mine is None and theirs is None:
+            left, right = cast("Exact", self.domain), cast("Exact", other.domain)
+            if (left.number_field, left.roots) == (right.number_field, right.roots):
+                space = self.including(right.parameters, right.sympy_symbols)
+                if tuple(space.domain.array(other.scales)) == space.scales:
+                    return space
+        raise InputError(
+            "an exact series combines only with exact series of the same system and actions; "
+            "use to_sympy() for anything else"
+        )
+
+    def including(self, constants: Sequence[Any], sympy_symbols: dict[str, Any]) -> "PhaseSpace":
+        """The space whose coefficients may also hold some expressions, if it is exact."""
+        if self.domain.precision is not None:
+            return self
+        domain = cast("Exact", self.domain).including(constants, sympy_symbols)
+        return (
+            self
+            if domain is self.domain
+            else PhaseSpace(domain, self.angles, self.modes, tuple(domain.array(self.scales)))
+        )
 
     def adopted(self, terms: Terms, origin: "PhaseSpace") -> Terms:
         """Terms of a space that `shared_with` accepts, in the domain and the scales of this one."""

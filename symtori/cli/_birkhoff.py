@@ -1,0 +1,60 @@
+"""`symtori birkhoff`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from symtori.cli import _common
+
+
+def _coupling(text: str, exact: bool) -> Any:
+    """A number as typed, or for exact work the symbol that a plain name stands for."""
+    if exact and text.isidentifier() and text.lower() not in ("inf", "infinity", "nan"):
+        import symengine
+
+        return symengine.Symbol(text)
+    return text
+
+
+def command(
+    N: _common.Bonds,
+    alpha: _common.Alpha = "0",
+    beta: _common.Beta = "0",
+    degree: Annotated[int, typer.Option(help="Last degree in the square roots of the actions.")] = 6,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="Exact coefficients; a coupling may be a name.")
+    ] = False,
+    resonance: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VECTOR", help="A resonance to keep, such as 1,0,1,0,-1; repeatable."),
+    ] = None,
+    precision: _common.Precision = 128,
+    memory_limit: _common.MemoryLimit = None,
+    as_json: _common.AsJson = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the norms against the degree.")
+    ] = None,
+) -> int:
+    """Compute the Birkhoff normal form of an FPU chain at its equilibrium."""
+    from symtori.errors import ResonanceError
+    from symtori.models import FPUChain
+    from symtori.normal import birkhoff
+
+    _common.check_plot(plot)
+    chain = FPUChain(N, _coupling(alpha, exact), _coupling(beta, exact))
+    vectors = [vector.strip("()[] ").split(",") for vector in resonance or ()]
+    try:
+        form = birkhoff(chain, degree, precision, exact, vectors, memory_limit=memory_limit)
+    except ResonanceError as error:
+        raise ResonanceError(f"{error} Here, give each vector as --resonance=a,b,c.") from None
+    if as_json:
+        record = _common.attributes(chain, ("N", "alpha", "beta"))
+        record |= _common.attributes(form, ("degree", "precision", "exact", "resonances"))
+        record["coefficients"] = {",".join(map(str, powers)): c for powers, c in form.coefficients.items()}
+        record["normal_form"] = form.to_sympy()
+        _common.print_json(record, precision)
+    else:
+        print(form.table())
+    _common.write_plot(form, plot)
+    return 0

@@ -1,0 +1,65 @@
+"""`symtori torus`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symtori.cli import _common
+
+_ATTRIBUTES = (
+    "modes", "actions", "frequencies", "transverse_frequencies", "energy", "residual", "converged",
+    "norms_decay", "degree", "precision", "grading", "method", "tolerance",
+)  # fmt: skip
+_OF_STEP = ("number", "norms", "frequencies", "transverse_frequencies", "energy")
+
+
+def command(
+    N: _common.Bonds,
+    action: Annotated[
+        list[str], typer.Option(metavar="NUMBER", help="Action of a mode; repeat it, or write 1/100,1/100.")
+    ],
+    alpha: _common.Alpha = "0",
+    beta: _common.Beta = "0",
+    mode: _common.Modes = None,
+    steps: _common.Steps = None,
+    degree: _common.TorusDegree = None,
+    precision: _common.Precision = 128,
+    grading: _common.Grading = "order",
+    method: _common.Method = "lie",
+    tolerance: _common.Tolerance = "1e-6",
+    memory_limit: _common.MemoryLimit = None,
+    as_json: _common.AsJson = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Plot the norms against the step.")
+    ] = None,
+) -> int:
+    """Construct an elliptic torus of an FPU chain."""
+    from symtori.models import FPUChain
+    from symtori.normal import elliptic_torus
+
+    _common.check_plot(plot)
+    torus = elliptic_torus(
+        FPUChain(N, alpha, beta),
+        _common.split_commas(action),
+        _common.split_commas(mode) if mode else None,
+        steps,
+        degree,
+        precision,
+        grading,
+        method,
+        tolerance,
+        memory_limit=memory_limit,
+    )
+    if as_json:
+        record = _common.attributes(torus.system, ("N", "alpha", "beta")) | _common.attributes(
+            torus, _ATTRIBUTES
+        )
+        if len(torus.modes) == 1:
+            record["floquet_multipliers"] = torus.floquet_multipliers
+        record["steps"] = [_common.attributes(step, _OF_STEP) for step in torus.steps]
+        _common.print_json(record, precision)
+    else:
+        print(torus)
+    _common.write_plot(torus, plot)
+    return 0 if torus.converged else _common.FAILED

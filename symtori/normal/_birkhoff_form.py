@@ -1,0 +1,213 @@
+"""A Birkhoff normal form as users get it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symtori import _inputs
+from symtori._arrays import all_finite, midpoints
+from symtori._display import Summarized, aligned, show
+from symtori._pickling import PickledByFields
+from symtori._precision import DOUBLE, Real, to_real, to_reals, working_precision
+from symtori.errors import InputError
+from symtori.models._model import Model
+from symtori.normal._birkhoff_center import AboutTorus, Equilibrium
+from symtori.normal._birkhoff_steps import BirkhoffSteps, Vector
+from symtori.normal._chart import like
+from symtori.normal._collocation import gauss_flow
+from symtori.normal._semi_sinusoidal import SemiSinusoidalStart, closest_start
+from symtori.normal._torus import EllipticTorus
+from symtori.series import _printing
+from symtori.series._multiprecision import GUARD_BITS
+from symtori.series._series import Series
+
+_MOST_ROWS = 12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BirkhoffForm(Summarized, PickledByFields):
+    """The result of `birkhoff`. The actions are (I1, ...) at an equilibrium and (P1, ..., J1, ...) about a torus.
+
+    `generators[d - 3]` is the generating function of degree d.
+    """
+
+    system: Model
+    degree: int
+    remainder_degree: int
+    precision: int
+    exact: bool
+    resonances: tuple[Vector, ...]
+    normal_form: Series
+    generators: tuple[Series, ...]
+    _center: Equilibrium | AboutTorus
+    _progress: bool | None = None
+
+    @property
+    def torus(self) -> EllipticTorus | None:
+        """The torus that the normal form is taken about; None at an equilibrium."""
+        return self._center.torus if isinstance(self._center, AboutTorus) else None
+
+    @cached_property
+    def remainder(self) -> Series:
+        """The terms above `degree`, up to `remainder_degree`. They are computed when first read."""
+        center, top = self._center, self.remainder_degree
+        with center.space.domain.working():
+            normal_form, *generators = (f._moved(center.space) for f in (self.normal_form, *self.generators))
+            steps = BirkhoffSteps(top, center.harmonics, self._progress)
+            return steps.remainder(center.hamiltonian(top), normal_form, generators)
+
+    @property
+    def remainder_norms(self) -> dict[int, Any]:
+        """The norm of each degree of the remainder."""
+        return {l: self.remainder.block(l).norm() for l in range(self.degree + 1, self.remainder_degree + 1)}
+
+    @cached_property
+    def _averages(self) -> dict[tuple[int, ...], Any]:
+        """The factor of each product of actions, with the guard digits."""
+        terms, n = self.normal_form._action_angle_form, self.system.degrees_of_freedom
+        terms = terms.take(~terms.exponents[:, n:].any(axis=1))
+        pairs = zip(map(tuple, (terms.exponents[:, :n] // 2).tolist()), terms.values, strict=True)
+        return dict(sorted(pairs, key=lambda pair: (sum(pair[0]), [-power for power in pair[0]])))
+
+    @property
+    def coefficients(self) -> dict[tuple[int, ...], Any]:
+        """Every coefficient that is not zero, by its powers of the actions. `to_sympy` has resonant terms too."""
+        return {
+            powers: self.normal_form._space.domain.export(value) for powers, value in self._averages.items()
+        }
+
+    def coefficient(self, powers: Sequence[int]) -> Any:
+        """The coefficient of the product of the actions to the given powers."""
+        items = _inputs.sequence(powers, "powers", self.system.degrees_of_freedom)
+        key = tuple(_inputs.integer(power, "powers", 0) for power in items)
+        if 2 * sum(key) > self.degree:
+            raise InputError(
+                f"powers {key} have degree {2 * sum(key)}, and the normal form stops at {self.degree}"
+            )
+        return self.normal_form._space.domain.export(self._averages.get(key, 0))
+
+    def frequencies(self, actions: Any) -> Any:
+        """The derivatives of the normal form by the actions. If it is exact, the actions may be symbols."""
+        space, n = self.normal_form._space, self.system.degrees_of_freedom
+        if len(self._averages) < len(self.normal_form._action_angle_form.values):
+            raise InputError(
+                "a resonant normal form depends on angles, so the actions do not fix its frequencies"
+            )
+        items = _inputs.sequence(actions, "actions", n)
+        values = [_inputs.expression(item, "actions") for item in items]
+        for value in values[space.angles :]:
+            if not value.free_symbols and _inputs.fraction(value, "actions") < 0:
+                raise InputError(f"actions has {value}, and only the P of a torus may be negative")
+        with space.domain.working():
+            if self.exact:
+                point = [_printing.as_sympy(value, _inputs.sympy_symbols(*items)) for value in values]
+            else:
+                point = [space.domain.scalar(_inputs.constant(value, "actions")) for value in values]
+            slopes = [0 * point[0]] * n
+            for powers, coefficient in self._averages.items():
+                for j in np.flatnonzero(powers):
+                    factors = (point[i] for i in range(n) for _ in range(powers[i] - (i == j)))
+                    slopes[j] = slopes[j] + powers[j] * np.prod([coefficient, *factors])
+        return tuple(slopes) if self.exact else to_reals(slopes, self.precision)
+
+    def actions(self, x: Any, y: Any) -> Any:
+        """The Birkhoff actions of a state. They are constant along its orbit, up to the remainder."""
+        if self.exact:
+            return self._numerical.actions(x, y)
+        n1, n = self.normal_form._space.angles, self.system.degrees_of_freedom
+        with working_precision(self._bits):
+            state = self._at(x, y)[:, 0]
+            transverse = (state[n1:n] * state[n1:n] + state[n + n1 :] * state[n + n1 :]) / 2
+            return to_reals([*state[n : n + n1], *transverse], self.precision)
+
+    def remainder_at(self, x: Any, y: Any) -> Real:
+        """The value of the remainder at a state, with its sign."""
+        if self.exact:
+            return self._numerical.remainder_at(x, y)
+        self._require_remainder()
+        with working_precision(self._bits):
+            return to_real(self.remainder._function.value(self._at(x, y))[0], self.precision)
+
+    def closest_semi_sinusoidal(self) -> SemiSinusoidalStart:
+        """About a torus of a chain: the semi-sinusoidal start near it at which |remainder| is least."""
+        self._require_remainder()
+        return closest_start(self)
+
+    def to_sympy(self) -> Any:
+        """The normal form in action-angle variables: I1.. and phi1.., or p1.., q1.., J1.. and phi1..."""
+        return self.normal_form.to_sympy(action_angle=True)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the norms against the degree, and return the matplotlib Axes."""
+        from symtori.normal._plots import plot_birkhoff
+
+        return plot_birkhoff(self._numerical if self.exact else self, ax)
+
+    def _require_remainder(self) -> None:
+        if self.remainder_degree == self.degree:
+            advice = "build the torus with a higher degree" if self.torus else "raise remainder_degree"
+            raise InputError(
+                f"no term above degree {self.degree} is known, so there is no remainder; {advice}"
+            )
+
+    @cached_property
+    def _numerical(self) -> "BirkhoffForm":
+        from symtori.normal._birkhoff import birkhoff
+
+        return birkhoff(
+            self.system, self.degree, self.precision, False, self.resonances, self.remainder_degree
+        )
+
+    @property
+    def _bits(self) -> int:
+        """The precision at which states are mapped."""
+        if self.torus:
+            return self.torus._chart.bits
+        return DOUBLE if self.precision == DOUBLE else self.precision + GUARD_BITS
+
+    def _to_birkhoff(self, normal: np.ndarray) -> np.ndarray:
+        """From the normal coordinates of the equilibrium or the torus, in balls or in doubles."""
+        in_balls = normal.dtype == object
+        for chi in self.generators:
+            if len(chi):
+                function = chi._function if in_balls else chi._function.in_double
+                normal = gauss_flow(function, normal, -1.0, self.precision + 4 if in_balls else DOUBLE - 5)
+        return normal
+
+    def _at(self, x: Any, y: Any) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            normal = midpoints(self._center.to_normal(self.system._state(x, y, self._bits)[:, None]))
+            state = self._to_birkhoff(like(normal, np.zeros(0)) if self.precision == DOUBLE else normal)
+        if not all_finite(state):
+            raise InputError(
+                "the state is too far out for the Birkhoff coordinates: their flows run away there"
+            )
+        return state
+
+    def table(self) -> str:
+        """Every term of the normal form as text, one a line. Printing the result shows only the first."""
+        title, rows = self._rows(None)
+        return aligned(title, [(label, str(value)) for label, value in rows])
+
+    def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        return self._rows(_MOST_ROWS)
+
+    def _rows(self, most: int | None) -> tuple[str, list[tuple[str, Any]]]:
+        place = f"about a torus of dimension {len(self.torus.modes)}" if self.torus else "at the equilibrium"
+        rows: list[tuple[str, Any]] = [("system", repr(self.system).splitlines()[0])]
+        if self.torus:
+            rows.append(("actions of the torus", show(self.torus.actions)))
+            rows.append(("residual of the torus", show(self.torus.residual, 2)))
+        if self.resonances:
+            rows.append(("resonances", ", ".join(map(str, self.resonances))))
+        rows.append(("coefficients", "exact" if self.exact else f"{self.precision} bits"))
+        terms = self.normal_form._action_angle_form
+        count = len(terms.values)
+        for value, monomial in _printing.leading_terms(self.normal_form._space, terms, True, most or count):
+            rows.append((str(monomial), value if self.exact else show(value._to_mpmath(self.precision))))
+        if most and count > most:
+            rows.append(("...", f"{count} terms in all; see table(), coefficients and to_sympy()"))
+        return f"Birkhoff normal form of degree {self.degree} {place}", rows

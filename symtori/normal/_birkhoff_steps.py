@@ -1,0 +1,76 @@
+"""Birkhoff's normalization, degree by degree, at an equilibrium or about a torus."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import fmpz_mat
+
+from symtori._arrays import all_finite
+from symtori._precision import DOUBLE
+from symtori._progress import progress_bar
+from symtori.errors import InputError
+from symtori.normal._homological import Resonance, independent, solve_homological
+from symtori.series._lie import transformed
+from symtori.series._series import Cut, Series
+
+Vector = tuple[int, ...]
+
+
+def _in_span(waves: np.ndarray, resonances: Sequence[Vector]) -> np.ndarray:
+    """Which rows are rational combinations of the resonances."""
+    if not resonances:
+        return ~waves.any(axis=1)
+    kernel, count = fmpz_mat(list(resonances)).nullspace()
+    normals = np.array([[int(entry) for entry in row[:count]] for row in kernel.tolist()], dtype=object)
+    normals = normals.astype(np.int64 if np.abs(normals).max(initial=0) < 2**40 else object)
+    return ~(waves @ normals).astype(bool).any(axis=1)
+
+
+@dataclass(frozen=True)
+class BirkhoffSteps:
+    """The Lie series of a Hamiltonian with one block a degree, cut at `top` and at `harmonics`."""
+
+    top: int
+    harmonics: int | None
+    progress: bool | None
+
+    def normalize(
+        self, hamiltonian: Series, frequencies: np.ndarray, resonances: Sequence[Vector]
+    ) -> tuple[Series, tuple[Series, ...]]:
+        """The normal form through the degree `top`, and the generating function of each degree from 3."""
+        space, generators = hamiltonian._space, []
+        vectors, undeclared = list(resonances), None
+        with progress_bar(self.progress, "Birkhoff", range(3, self.top + 1)) as degrees:
+            for l in degrees:
+                terms = hamiltonian.block(l)._terms()
+                if space.domain.precision == DOUBLE and not all_finite(terms.values):
+                    raise InputError(f"the terms of degree {l} overflow double precision; use precision=128")
+                waves = space.wave_vectors(terms.exponents)
+                try:
+                    stays = _in_span(waves, vectors)
+                    chi = solve_homological(space, terms.take(~stays), frequencies, 0)
+                except Resonance as resonance:
+                    # The work goes on, so that the error can name all the resonances that it takes.
+                    undeclared, vectors = undeclared or resonance, independent(vectors + resonance.vectors)
+                    if len(vectors) >= len(frequencies) - 1:
+                        break
+                    stays = _in_span(waves, vectors)
+                    chi = solve_homological(space, terms.take(~stays), frequencies, 0)
+                generators.append(Series(space, chi._blocks, Cut(self.top)))
+                hamiltonian = self._apply(hamiltonian, chi, l, Series._of(space, terms.take(stays)))
+        if undeclared:
+            raise undeclared.explained(f"For the resonant normal form pass resonances={vectors}.")
+        return hamiltonian, tuple(generators)
+
+    def remainder(self, hamiltonian: Series, normal_form: Series, generators: Sequence[Series]) -> Series:
+        """The degrees above those that `generators` normalize."""
+        with progress_bar(self.progress, "remainder", generators) as bar:
+            for l, chi in enumerate(bar, 3):
+                hamiltonian = self._apply(hamiltonian, chi, l, normal_form.block(l))
+        return hamiltonian._select(lambda key: key[0] > len(generators) + 2)
+
+    def _apply(self, hamiltonian: Series, chi: Series, l: int, normal_part: Series) -> Series:
+        above = transformed(hamiltonian, chi, [(d, 0) for d in range(l + 1, self.top + 1)], self.harmonics)
+        below = hamiltonian._select(lambda key: key[0] < l)
+        return Series(chi._space, below._blocks | normal_part._blocks | above._blocks, Cut(self.top))
