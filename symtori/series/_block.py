@@ -1,7 +1,6 @@
 """A homogeneous part of a series: two real polynomials, for the two parts of its complex coefficients."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +23,13 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, ring: Ring, terms: Terms) -> "Block":
         """The block of some distinct terms."""
-        masks = ~terms.imaginary, terms.imaginary
+        parts = ((~terms.imaginary, 1), (terms.imaginary, -1))
         return cls(
             *(
-                ring.polynomial(terms.exponents[m], terms.values[m]) or None if m.any() else None
-                for m in masks
+                ring.polynomial(terms.exponents[mask], terms.values[mask], parity) or None
+                if mask.any()
+                else None
+                for mask, parity in parts
             )
         )
 
@@ -47,23 +48,31 @@ class Block(NamedTuple):
         return joined([Terms(rows, np.full(len(rows), flag), values) for (rows, values), flag in tables])
 
     def product(self, other: "Block", ring: Ring) -> "Block":
-        def real_product(f: Any, g: Any, sign: int, _parity: int) -> Any:
-            return ring.product(f, g if sign > 0 else g.scaled(-1))
+        (a, b), (c, d) = self, other
+        real = imaginary = None
+        for f, g, sign in ((a, c, 1), (b, d, -1)):
+            if f is not None and g is not None:
+                real = ring.product(f, g, sign, real) or None
+        for f, g in ((a, d), (b, c)):
+            if f is not None and g is not None:
+                imaginary = ring.product(f, g, 1, imaginary) or None
+        return Block(real, imaginary)
 
-        return self._bilinear(other, 0, real_product)
+    def plus_bracket(
+        self, f: "Block", g: "Block", ring: Ring, divisor: int = 1, harmonics: int | None = None
+    ) -> "Block":
+        """self + {f, g} / divisor. A ring's bracket lacks a factor i."""
+        (real, imaginary), (a, b), (c, d) = self, f, g
+        if a is not None and c is not None:
+            imaginary = ring.bracket(a, c, divisor, harmonics, imaginary) or None
+        if b is not None and d is not None:
+            imaginary = ring.bracket(b, d, -divisor, harmonics, imaginary) or None
+        if a is not None and d is not None:
+            real = ring.bracket(a, d, -divisor, harmonics, real) or None
+        if b is not None and c is not None:
+            real = ring.bracket(b, c, -divisor, harmonics, real) or None
+        return Block(real, imaginary)
 
-    def bracket(self, other: "Block", ring: Ring, divisor: int = 1, harmonics: int | None = None) -> "Block":
-        """{self, other} / divisor."""
-        return self._bilinear(
-            other, 1, lambda f, g, sign, parity: ring.bracket(f, g, parity, sign * divisor, harmonics)
-        )
-
-    def _bilinear(self, other: "Block", quarters: int, operation: Callable[..., Any]) -> "Block":
-        """i ** quarters times a real bilinear operation, taken over the parts of both blocks."""
-        parts: list[Polynomial | None] = [None, None]
-        for i, f in enumerate(self):
-            for j, g in enumerate(other):
-                if f is not None and g is not None:
-                    half_turns, part = divmod(i + j + quarters, 2)
-                    parts[part] = _plus(parts[part], operation(f, g, (-1) ** half_turns, (-1) ** part))
-        return Block(*parts)
+    def size(self) -> int:
+        """About how many coefficients are stored."""
+        return sum(part.size() for part in self if part is not None)

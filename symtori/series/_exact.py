@@ -182,7 +182,9 @@ class Exact(PickledByFields):
         polys = (self.context.from_dict({tuple(row[:-2]): fmpq(*row[-2:]) for row in rows}) for rows in data)
         return np.fromiter((Algebraic(self, poly) for poly in polys), object, len(data))
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any], work: int) -> list[Any]:
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
+    ) -> list[Any]:
         return [function(item) for item in items]
 
 
@@ -198,11 +200,11 @@ class ExactRing(SparseRing):
     def _lifted(self, value: Any) -> Any:
         return self._domain.adopted(value).poly.project_to_context(self.context)
 
-    def polynomial(self, exponents: np.ndarray, values: np.ndarray) -> SparsePolynomial:
+    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int = 1) -> SparsePolynomial:
         monomials, radius = self.to_monomials(exponents)
         pairs = zip(monomials, self._domain.array(values), strict=True)
         terms = {monomial + powers: c for monomial, value in pairs for powers, c in value.poly.terms()}
-        return SparsePolynomial(self, self.context.from_dict(terms), radius)
+        return SparsePolynomial(self, self.context.from_dict(terms), radius, parity)
 
     def terms(self, f: SparsePolynomial) -> tuple[np.ndarray, np.ndarray]:
         monomials, values, domain = [], [], self._domain
@@ -212,7 +214,9 @@ class ExactRing(SparseRing):
         return self.from_monomials(monomials, f.radius), np.fromiter(values, object, len(values))
 
     def scaled(self, f: SparsePolynomial, factor: Any) -> SparsePolynomial:
-        return self.reduced(f.poly * self._lifted(factor), f.radius, 0)
+        return self.reduced(f.poly * self._lifted(factor), f.radius, f.parity, 0)
 
-    def reduced(self, poly: Any, radius: int, exponent: int, divisor: int = 1) -> SparsePolynomial:
-        return SparsePolynomial(self, _reduced(poly, self._relations) / divisor, radius)
+    def reduced(
+        self, poly: Any, radius: int, parity: int, exponent: int, divisor: int = 1
+    ) -> SparsePolynomial:
+        return SparsePolynomial(self, _reduced(poly, self._relations) / divisor, radius, parity)

@@ -60,11 +60,11 @@ class FixedPointRing(SparseRing):
         self._bits = bits
         self.weights, self.weight_exponent = integer_weights(scales)
 
-    def polynomial(self, exponents: np.ndarray, values: np.ndarray) -> SparsePolynomial:
+    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int = 1) -> SparsePolynomial:
         monomials, radius = self.to_monomials(exponents)
         integers, exponent = to_fixed(values, self._bits)
         poly = self.context.from_dict(dict(zip(monomials, integers, strict=True)))
-        return SparsePolynomial(self, poly, radius, exponent)
+        return SparsePolynomial(self, poly, radius, parity, exponent)
 
     def terms(self, f: SparsePolynomial) -> tuple[np.ndarray, np.ndarray]:
         values = from_fixed(f.poly.coeffs(), f.exponent, self._bits)
@@ -73,15 +73,17 @@ class FixedPointRing(SparseRing):
 
     def scaled(self, f: SparsePolynomial, factor: Any) -> SparsePolynomial:
         mantissa, exponent = arb(factor).mid().man_exp()
-        return self.reduced(f.poly * mantissa, f.radius, f.exponent + int(exponent))
+        return self.reduced(f.poly * mantissa, f.radius, f.parity, f.exponent + int(exponent))
 
-    def reduced(self, poly: Any, radius: int, exponent: int, divisor: int = 1) -> SparsePolynomial:
+    def reduced(
+        self, poly: Any, radius: int, parity: int, exponent: int, divisor: int = 1
+    ) -> SparsePolynomial:
         shift = height(poly.coeffs()) - self._bits - (abs(divisor) - 1).bit_length()
         if shift < 0:
             poly = poly * (1 << -shift)
         if shift > 0 or divisor != 1:
             poly = poly // self.context.constant(divisor << max(shift, 0))
-        return SparsePolynomial(self, poly, radius, exponent + shift)
+        return SparsePolynomial(self, poly, radius, parity, exponent + shift)
 
     def without_noise(self, f: SparsePolynomial) -> SparsePolynomial:
         integers = f.poly.coeffs()
@@ -89,7 +91,7 @@ class FixedPointRing(SparseRing):
         if len(kept) == len(integers):
             return f
         poly = self.context.from_dict({f.poly.monomial(i): integers[i] for i in kept})
-        return SparsePolynomial(self, poly, f.radius, f.exponent)
+        return SparsePolynomial(self, poly, f.radius, f.parity, f.exponent)
 
     def aligned(self, f: SparsePolynomial, radius: int, exponent: int) -> Any:
         poly, shift = super().aligned(f, radius, exponent), exponent - f.exponent

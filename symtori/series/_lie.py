@@ -33,7 +33,12 @@ def poisson_bracket(f: Series, g: Series) -> Series:
         pairs = product(f._blocks.items(), g._blocks.items())
         ring = f._space.ring
         return f._sum(
-            (((l + m - 2, s + r), a.bracket(b, ring)) for ((l, s), a), ((m, r), b) in pairs if l + m >= 2), g
+            (
+                ((l + m - 2, s + r), Block().plus_bracket(a, b, ring))
+                for ((l, s), a), ((m, r), b) in pairs
+                if l + m >= 2
+            ),
+            g,
         )
 
 
@@ -79,12 +84,15 @@ def transformed(f: Series, chi: Series, keys: Iterable[Key], harmonics: int | No
         total = f._blocks.get((l, s), zero)
         for degree, order, generator in shifts:
             if l >= degree and s >= order and (inner := nested(l - degree, s - order, depth + 1)):
-                total = total.plus(inner.bracket(generator, ring, depth, harmonics))
+                total = total.plus_bracket(inner, generator, ring, depth, harmonics)
         if len(shifts) > 1:
             known[l, s, depth] = total
         return total
 
+    def work() -> int:
+        return max(map(Block.size, f._blocks.values()), default=0) * sum(g.size() for *_, g in shifts)
+
     # The largest blocks go first, so that threads finish together.
     targets = sorted(keys, reverse=True)
-    blocks = f._space.domain.map(lambda key: nested(*key, 1), targets, len(targets))
+    blocks = f._space.domain.map(lambda key: nested(*key, 1), targets, work)
     return Series(f._space, dict(zip(targets, blocks, strict=True)), f._cut)

@@ -13,6 +13,7 @@ from symtori._evaluation import evaluate
 from symtori._precision import arb_array, to_real, working_precision
 from symtori.errors import InputError
 from symtori.series._fixed_point import FixedPointRing
+from symtori.series._packed import PackedRing
 from symtori.series._protocol import Ring
 
 GUARD_BITS = 32
@@ -45,7 +46,7 @@ class Multiprecision:
         return working_precision(self.bits)
 
     def ring(self, angles: int, oscillators: int, scales: Sequence[arb]) -> Ring:
-        return self.sparse_ring(angles, oscillators, scales)
+        return (PackedRing if angles else FixedPointRing)(self.bits, angles, oscillators, scales)
 
     def sparse_ring(self, angles: int, oscillators: int, scales: Sequence[arb]) -> FixedPointRing:
         return FixedPointRing(self.bits, angles, oscillators, scales)
@@ -79,5 +80,7 @@ class Multiprecision:
         with working_precision(max((mantissa.bit_length() for mantissa, _ in data), default=0) + 2):
             return np.fromiter((arb((mantissa, exponent)) for mantissa, exponent in data), object, len(data))
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any], work: int) -> list[Any]:
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
+    ) -> list[Any]:
         return [function(item) for item in items]

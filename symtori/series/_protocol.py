@@ -31,6 +31,9 @@ class Polynomial(Protocol):
     def scaled(self, factor: Scalar) -> Self:
         """The product with a scalar or an int."""
 
+    def size(self) -> int:
+        """About how many coefficients are stored."""
+
     def terms(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows of exponents and the coefficients, without zeros."""
 
@@ -38,17 +41,14 @@ class Polynomial(Protocol):
 class Ring(Protocol):
     """The polynomials of one phase space."""
 
-    def polynomial(self, exponents: np.ndarray, values: np.ndarray) -> Any:
-        """A polynomial from distinct rows of exponents and their coefficients."""
+    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int) -> Any:
+        """A polynomial from distinct rows of exponents. It is `parity` times its mirror image."""
 
-    def product(self, f: Any, g: Any) -> Any:
-        """f g."""
+    def product(self, f: Any, g: Any, sign: int, addend: Any) -> Any:
+        """addend + sign f g. Here and in `bracket`, None is zero as the addend and as the result."""
 
-    def bracket(self, f: Any, g: Any, parity: int, divisor: int, harmonics: int | None) -> Any:
-        """{f, g} / (i divisor), without the terms whose |k| is above `harmonics`.
-
-        The result is `parity` times its mirror image, which saves half of the work.
-        """
+    def bracket(self, f: Any, g: Any, divisor: int, harmonics: int | None, addend: Any) -> Any:
+        """addend + {f, g} / (i divisor), where the bracket has no terms whose |k| is above `harmonics`."""
 
 
 class Domain(Protocol):
@@ -90,5 +90,7 @@ class Domain(Protocol):
     def decode(self, data: list[Any]) -> np.ndarray:
         """The inverse of `encode`."""
 
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any], work: int) -> list[Any]:
-        """Independent jobs on blocks of about `work` coefficients in all, on threads where that pays."""
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
+    ) -> list[Any]:
+        """Independent jobs, on threads where that pays. `work` counts the products in the largest."""

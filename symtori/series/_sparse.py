@@ -15,8 +15,8 @@ class SparsePolynomial:
     variables the mirror image is a mere permutation.
     """
 
-    def __init__(self, ring: "SparseRing", poly: Any, radius: int, exponent: int = 0) -> None:
-        self.ring, self.poly, self.radius, self.exponent = ring, poly, radius, exponent
+    def __init__(self, ring: "SparseRing", poly: Any, radius: int, parity: int, exponent: int = 0) -> None:
+        self.ring, self.poly, self.radius, self.parity, self.exponent = ring, poly, radius, parity, exponent
 
     def __bool__(self) -> bool:
         return not self.poly.is_zero()
@@ -24,10 +24,13 @@ class SparsePolynomial:
     def __add__(self, other: Self) -> "SparsePolynomial":
         radius, exponent = max(self.radius, other.radius), max(self.exponent, other.exponent)
         total = self.ring.aligned(self, radius, exponent) + self.ring.aligned(other, radius, exponent)
-        return SparsePolynomial(self.ring, total, radius, exponent)
+        return SparsePolynomial(self.ring, total, radius, self.parity, exponent)
 
     def scaled(self, factor: Any) -> "SparsePolynomial":
         return self.ring.scaled(self, factor)
+
+    def size(self) -> int:
+        return len(self.poly)
 
     def terms(self) -> tuple[np.ndarray, np.ndarray]:
         return self.ring.terms(self)
@@ -69,7 +72,7 @@ class SparseRing:
             order[start:end] = order[middle:end] + order[start:middle]
         self._mirror = [self.gens[index] for index in order]
 
-    def polynomial(self, exponents: np.ndarray, values: np.ndarray) -> SparsePolynomial:
+    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int = 1) -> SparsePolynomial:
         raise NotImplementedError
 
     def terms(self, f: SparsePolynomial) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +81,9 @@ class SparseRing:
     def scaled(self, f: SparsePolynomial, factor: Any) -> SparsePolynomial:
         raise NotImplementedError
 
-    def reduced(self, poly: Any, radius: int, exponent: int, divisor: int = 1) -> SparsePolynomial:
+    def reduced(
+        self, poly: Any, radius: int, parity: int, exponent: int, divisor: int = 1
+    ) -> SparsePolynomial:
         """A raw product over `divisor`, with its coefficients brought back to size."""
         raise NotImplementedError
 
@@ -90,12 +95,16 @@ class SparseRing:
         """The FLINT polynomial of `f` with a radius and an exponent at least its own."""
         return f.poly if radius == f.radius else f.poly * self._unit ** (radius - f.radius)
 
-    def product(self, f: SparsePolynomial, g: SparsePolynomial) -> SparsePolynomial:
-        return self.reduced(f.poly * g.poly, f.radius + g.radius, f.exponent + g.exponent)
+    def product(self, f: SparsePolynomial, g: SparsePolynomial, sign: int = 1, addend: Any = None) -> Any:
+        radius, exponent = f.radius + g.radius, f.exponent + g.exponent
+        result = self.reduced(f.poly * g.poly, radius, f.parity * g.parity, exponent, sign)
+        return result if addend is None else addend + result
 
     def bracket(
-        self, f: SparsePolynomial, g: SparsePolynomial, parity: int, divisor: int, harmonics: int | None
-    ) -> SparsePolynomial:
+        self, f: SparsePolynomial, g: SparsePolynomial, divisor: int, harmonics: int | None, addend: Any
+    ) -> Any:
+        """Harmonics are cut only about a numerical torus, whose polynomials are not sparse."""
+        parity = -f.parity * g.parity
         of_z, of_angle, of_action = g.cofactors
         total = self.context.constant(0)
         for j, cofactor in enumerate(of_z):
@@ -108,13 +117,11 @@ class SparseRing:
             if not of_angle[j].is_zero():
                 total.iadd(f.by_angle(j) * of_angle[j])
             total.iadd(f.poly.derivative(j) * of_action[j])
-        radius = f.radius + g.radius
-        result = self.reduced(total, radius, f.exponent + g.exponent + self.weight_exponent, divisor)
-        if harmonics is None or not result:
-            return result
-        exponents, values = result.terms()
-        kept = np.abs(exponents[:, self.first_angle :]).sum(axis=1) <= harmonics
-        return result if kept.all() else self.polynomial(exponents[kept], values[kept])
+        if total.is_zero():
+            return addend
+        exponent = f.exponent + g.exponent + self.weight_exponent
+        result = self.reduced(total, f.radius + g.radius, parity, exponent, divisor)
+        return result if addend is None else addend + result
 
     def to_monomials(self, exponents: np.ndarray) -> tuple[list[tuple[int, ...]], int]:
         """FLINT's exponents for ours, and their radius."""

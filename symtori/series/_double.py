@@ -1,0 +1,94 @@
+"""The double domain: floats as scalars, and compiled kernels for products."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symtori._arrays import log_sizes
+from symtori._precision import DOUBLE, working_precision
+from symtori.errors import InputError
+from symtori.series._multiprecision import accurate_value
+from symtori.series._protocol import Ring
+
+# Below so many products of coefficients a job, threads spend more on handing over than they save.
+_WORTH_A_THREAD = 200_000
+
+
+def _threads() -> int:
+    """numba's own setting, without starting its thread pool, which does not survive a fork."""
+    import numba
+    from numba.np.ufunc import parallel
+
+    return int(
+        numba.get_num_threads()
+        if getattr(parallel, "_is_initialized", True)
+        else numba.config.NUMBA_NUM_THREADS
+    )
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "symtori")
+
+
+@dataclass(frozen=True)
+class Double:
+    """Every coefficient has its own exponent, and there are no guard digits."""
+
+    precision = DOUBLE
+    trusted_bits = 48
+
+    @contextmanager
+    def working(self) -> Iterator[None]:
+        # Overflow is looked for where it matters; balls serve the few steps that need more than double.
+        with np.errstate(all="ignore"), working_precision(2 * DOUBLE):
+            yield
+
+    def ring(self, angles: int, oscillators: int, scales: Sequence[float]) -> Ring:
+        from symtori.series._double_ring import DoubleRing
+
+        return DoubleRing(angles, oscillators, scales)
+
+    def scalar(self, constant: Any) -> float:
+        value = float(accurate_value(constant, 64))
+        if not np.isfinite(value):
+            raise InputError(f"{constant!s:.60} is too large for double precision; use precision=128")
+        return value
+
+    def array(self, values: Any) -> np.ndarray:
+        return np.array(values, dtype=float)
+
+    def log_sizes(self, values: np.ndarray) -> np.ndarray:
+        return log_sizes(np.nan_to_num(values, nan=np.inf))
+
+    def noise(self, sizes: np.ndarray) -> np.ndarray:
+        return sizes - DOUBLE + 2
+
+    def times_roots(self, values: np.ndarray, bases: Sequence[float], halves: np.ndarray) -> np.ndarray:
+        mantissas, exponents = np.frexp(np.array(bases, dtype=float))
+        # Powers of two go apart, exactly and without overflow on the way.
+        whole, odd = np.divmod(halves @ (exponents - 1), 2)
+        return np.ldexp(values * np.sqrt(((2 * mantissas) ** halves).prod(axis=1) * (1 + odd)), whole)
+
+    def export(self, value: Any) -> float:
+        return float(value)
+
+    def encode(self, values: Any) -> list[Any]:
+        return [float(value) for value in values]
+
+    def decode(self, data: list[Any]) -> np.ndarray:
+        return self.array(data)
+
+    def map(
+        self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
+    ) -> list[Any]:
+        # Each job is done by one thread from start to end, so the results do not depend on their number.
+        if len(items) > 1 and (threads := _threads()) > 1 and work() > _WORTH_A_THREAD:
+            return list(_pool(threads, os.getpid()).map(function, items))
+        return [function(item) for item in items]
