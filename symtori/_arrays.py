@@ -1,11 +1,13 @@
 """NumPy arrays of doubles and of FLINT balls, handled alike."""
 
+import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
-from symtori._precision import DOUBLE, arb_array, binary_exponent
+from symtori._precision import DOUBLE, arb_array, binary_exponent, read_only
 
 
 def numbers(values: Any, bits: int) -> np.ndarray:
@@ -37,23 +39,32 @@ def all_finite(values: np.ndarray) -> bool:
     return all(ball.mid().is_finite() for ball in values.flat)
 
 
+def _log_size(ball: Any) -> float:
+    ball = abs(ball.mid()).mid()
+    if 1e-300 < (value := float(ball)) < 1e300:
+        return math.log2(value)
+    return -math.inf if ball.is_zero() else binary_exponent(ball) if ball.is_finite() else math.nan
+
+
 def log_sizes(values: np.ndarray) -> np.ndarray:
     """About log2 |value|, and -inf for a zero. Balls can be far outside the range of a double."""
     if values.dtype != object:
         with np.errstate(divide="ignore"):
             return np.log2(np.abs(values))
-    sizes = [-np.inf if ball.mid().is_zero() else binary_exponent(ball) for ball in map(arb, values.flat)]
-    return np.array(sizes, dtype=float).reshape(values.shape)
+    balls = (value if isinstance(value, arb | acb) else arb(value) for value in values.flat)
+    return np.fromiter(map(_log_size, balls), float, values.size).reshape(values.shape)
 
 
 def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The matrix product, in one FLINT call if the entries are balls."""
-    kinds = {type(entry) for matrix in (left, right) if matrix.dtype == object for entry in matrix.flat}
+    kinds = {
+        kind for matrix in (left, right) if matrix.dtype == object for kind in set(map(type, matrix.flat))
+    }
     if not kinds & {arb, acb} or not left.size or not right.size:
         return left @ right
     kind = acb_mat if acb in kinds else arb_mat
     product = kind(left.tolist()) * kind(right.tolist())
-    return np.array(product.mid().entries(), dtype=object).reshape(len(left), -1)
+    return np.fromiter(product.mid().entries(), object).reshape(len(left), -1)
 
 
 def symplectic_gradient(gradient: np.ndarray) -> np.ndarray:
@@ -67,18 +78,36 @@ def symplectic_inverse(matrix: np.ndarray) -> np.ndarray:
     return symplectic_gradient(symplectic_gradient(matrix).T)
 
 
+def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct integer stands, by rising value, and each key's place among those.
+
+    This is `np.unique`, which takes three times as long on the short arrays that abound here.
+    """
+    order = keys.argsort(kind="stable")
+    ordered, is_new, where = keys[order], np.ones(len(keys), dtype=bool), np.empty_like(order)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_new[1:])
+    where[order] = is_new.cumsum() - 1
+    return order[is_new], where
+
+
+@cache
+def row_hashes(width: int) -> np.ndarray:
+    """Weights whose sum modulo 2^64 stands for a row of small integers, and adds as the rows do.
+
+    Among ten million rows of exponents, two share their sum with a chance near 1e-9.
+    """
+    return read_only(np.random.RandomState(0).randint(-(2**63), 2**63, width, dtype=np.int64) | 1)
+
+
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct rows of an integer array in lexicographic order, and where each row went."""
-    if not rows.size:
-        return rows[:1], np.zeros(len(rows), dtype=np.intp)
-    low = rows.min(axis=0)
-    spans = (rows.max(axis=0) - low + 1).tolist()
-    # Rows are sorted as one integer each; the key is renumbered whenever it would overflow.
-    keys, bound = np.zeros(len(rows), dtype=np.int64), 1
-    for column, span in enumerate(spans):
-        if span > 1:
-            if bound * span >= 2**62:
-                keys, bound = np.unique(keys, return_inverse=True)[1], len(rows)
-            keys, bound = keys * span + (rows[:, column] - low[column]), bound * span
-    _, first, where = np.unique(keys, return_index=True, return_inverse=True)
+    width, base = rows.shape[1], 2 * int(np.abs(rows).max(initial=0)) + 1
+    keys = np.zeros(len(rows), dtype=np.int64)
+    # Rows are sorted as one integer each, which is renumbered whenever the next columns would overflow it.
+    count = max(1, (62 - len(rows).bit_length()) // base.bit_length())
+    for start in range(0, width, count):
+        columns = rows[:, start : start + count]
+        weights = base ** np.arange(columns.shape[1], -1, -1)
+        keys = (distinct(keys)[1] * weights[0] if start else 0) + columns @ weights[1:]
+    first, where = distinct(keys)
     return rows[first], where

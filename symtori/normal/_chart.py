@@ -77,7 +77,7 @@ class LieChart(PickledByFields):
         return np.r_[n1:n, n + n1 : 2 * n]
 
     def _flow(self, chi: Series, state: np.ndarray, time: int) -> np.ndarray:
-        if not len(chi):
+        if not chi or not len(chi):
             return state
         if state.dtype == object:
             return flow(chi._function, state, time, self.bits - 16)

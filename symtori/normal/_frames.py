@@ -1,108 +1,73 @@
-"""Linear symplectic changes of the transverse variables, and the one that makes Z diagonal."""
+"""Linear symplectic changes of the transverse variables."""
+
+from functools import cached_property
 
 import numpy as np
-from flint import arb
 
-from symtori._arrays import distinct_rows, log_sizes, matmul, midpoints
-from symtori._precision import arb_array, working_precision
-from symtori.models._modes import numerical_modes
+from symtori._arrays import distinct_rows, matmul, symplectic_inverse
 from symtori.series._series import Series
 from symtori.series._space import PhaseSpace
 from symtori.series._terms import Terms, joined
 
-# D - 1 keeps its digits down to a size of 2 ** -_MOST_EXTRA_BITS.
-_MOST_EXTRA_BITS = 4000
 
+class Frame:
+    """The substitution of matrix @ (eta, xi) for (eta, xi), in terms of degree up to 2 in them."""
 
-def _complex_frame(frame: np.ndarray) -> list[tuple[int, np.ndarray]]:
-    """The matrix of a frame in (z, conj z), as real matrices with their powers of i."""
-    (a, b), (c, d) = (np.hsplit(half, 2) for half in np.vsplit(frame, 2))
-    real = np.block([[a + d, a - d], [a - d, a + d]]) / 2
-    imaginary = np.block([[b - c, -b - c], [b + c, c - b]]) / 2
-    return [(0, real), (1, imaginary)] if (imaginary != 0).any() else [(0, real)]
+    def __init__(self, matrix: np.ndarray) -> None:
+        self.matrix = matrix
 
+    @cached_property
+    def inverse(self) -> "Frame":
+        return Frame(symplectic_inverse(self.matrix))
 
-def terms_in_frame(space: PhaseSpace, terms: Terms, frame: np.ndarray) -> Terms:
-    """Terms of degree up to 2 in (eta, xi), after these are replaced with frame @ (eta, xi)."""
-    size, first = len(frame), space.angles
-    degrees = terms.exponents[:, first : first + size].sum(axis=1)
-    if not degrees.any():
-        return terms
-    matrices, parts = _complex_frame(frame), [terms.take(degrees == 0)]
-    for degree in np.unique(degrees[degrees > 0]).tolist():
-        exponents, imaginary, values = terms.take(degrees == degree)
-        variables = np.repeat(
-            np.tile(np.arange(size), len(values)), exponents[:, first : first + size].ravel()
-        )
-        exponents[:, first : first + size] = 0
-        heads, where = distinct_rows(np.column_stack([exponents, imaginary]))
-        tensor = np.full((len(heads), *[size] * degree), space.domain.array([0])[0])
-        tensor[(where, *variables.reshape(-1, degree).T)] = values
-        tensors = [(0, tensor)]
+    @cached_property
+    def _complex(self) -> list[np.ndarray]:
+        """The matrix in (z, conj z): its real part, and its imaginary part if there is one."""
+        n = len(self.matrix) // 2
+        (a, b), (c, d) = (self.matrix / 2).reshape(2, n, 2, n).swapaxes(1, 2)
+        parts = [[[a + d, a - d], [a - d, a + d]]]
+        if (b != 0).any() or (c != 0).any():
+            parts.append([[b - c, -b - c], [b + c, c - b]])
+        return [np.array(part).swapaxes(1, 2).reshape(2 * n, 2 * n) for part in parts]
+
+    def of_terms(self, space: PhaseSpace, terms: Terms) -> Terms:
+        degrees = terms.exponents[:, space.angles : space.angles + len(self.matrix)].sum(axis=1)
+        parts = [self._of_degree(space, terms.take(mask), d) for d in (1, 2) if (mask := degrees == d).any()]
+        return joined([terms.take(degrees == 0), *parts]) if parts else terms
+
+    def of_series(self, series: Series) -> Series:
+        space, blocks = series._space, dict(series._blocks)
+        for (l, s), block in series._blocks.items():
+            if l and (moved := self.of_terms(space, terms := block.terms())) is not terms:
+                blocks[l, s] = type(block).of(space.ring, moved)
+        return Series(space, blocks, series._cut)
+
+    def _of_degree(self, space: PhaseSpace, terms: Terms, degree: int) -> Terms:
+        """The factor of each wave is a vector or a matrix, and meets the frame once for each index."""
+        size, first = len(self.matrix), space.angles
+        powers = terms.exponents[:, first : first + size]
+        ends = powers.astype(bool).argmax(axis=1), size - 1 - powers[:, ::-1].astype(bool).argmax(axis=1)
+        powers[:] = 0
+        heads, where = distinct_rows(terms.exponents)
+        tensors = np.full((2, len(heads), *[size] * degree), space.domain.array([0])[0])
+        tensors[(terms.imaginary.astype(int), where, *ends[:degree])] = terms.values
+        parts = {part: tensors[part] for part in (0, 1) if (terms.imaginary == part).any()}
         for _ in range(degree):
-            tensors = [
-                (i + j, np.moveaxis(matmul(left.reshape(-1, size), matrix).reshape(left.shape), -1, 1))
-                for i, left in tensors
-                for j, matrix in matrices
-            ]
-        for quarters, tensor in tensors:
-            head, *columns = positions = np.nonzero(tensor != 0)
-            exponents = heads[head, :-1]
-            for column in columns:
-                exponents[np.arange(len(head)), first + column] += 1
-            parts.append(Terms(exponents, heads[head, -1] == 1, tensor[positions]).turned(quarters))
-    return joined(parts).grouped()[0]
-
-
-def in_frame(series: Series, frame: np.ndarray) -> Series:
-    """A series of degree up to 2 after (eta, xi) are replaced with frame @ (eta, xi)."""
-    space = series._space
-    parts = (
-        Series._of(space, terms_in_frame(space, b.terms(), frame), s) for (_, s), b in series._blocks.items()
-    )
-    return series._sum(item for part in parts for item in part._blocks.items())
-
-
-def _hessian(space: PhaseSpace, quadratic: Terms) -> np.ndarray:
-    """The Hessian in (eta, xi) of terms that are quadratic in them."""
-    form = Series._of(space, quadratic)._real_form
-    hessian = arb_array(np.zeros((2 * space.oscillators,) * 2, dtype=int))
-    for row, value in zip(form.exponents[:, space.angles :].tolist(), arb_array(form.values), strict=True):
-        i, j = (index for index, power in enumerate(row) for _ in range(power))
-        hessian[i, j] += value
-        hessian[j, i] += value
-    return hessian
-
-
-def _own_modes(matrix: np.ndarray) -> np.ndarray:
-    """For each pair of variables, the mode that has the largest share in it."""
-    (xx, xy), (yx, yy) = (np.hsplit(half, 2) for half in np.vsplit(matrix.astype(float), 2))
-    shares = np.abs(xx * yy - xy * yx)
-    owners = np.zeros(len(shares), dtype=int)
-    for _ in owners:
-        pair, mode = np.unravel_index(shares.argmax(), shares.shape)
-        owners[pair] = mode
-        shares[pair], shares[:, mode] = -1, -1
-    return owners
-
-
-def diagonalize(
-    space: PhaseSpace, frequencies: np.ndarray, change: Terms, subject: str
-) -> tuple[np.ndarray, np.ndarray, arb]:
-    """Make sum(frequencies J) + change diagonal: the new frequencies, D on (eta, xi), and the norm of D - 1."""
-    n = len(frequencies)
-    if not len(change.values):
-        return frequencies, space.domain.array(np.eye(2 * n, dtype=int)), arb(0)
-    trusted, hessian = int(space.domain.trusted_bits), _hessian(space, change)
-    smallness = log_sizes(frequencies).max() - log_sizes(hessian).max()
-    with working_precision(2 * trusted + 64 + 4 * n + int(np.clip(smallness, 0, _MOST_EXTRA_BITS))):
-        hessian[np.diag_indices(2 * n)] += np.tile(midpoints(arb_array(frequencies)), 2)
-        new, _, matrix = numerical_modes(hessian, trusted, subject)
-        owners = _own_modes(matrix)
-        a, b, index = matrix[:, owners], matrix[:, n + owners], np.arange(n)
-        # Each mode may still be turned in its own plane; this turn brings it closest to the identity.
-        cos, sin = a[index, index] + b[n + index, index], a[n + index, index] - b[index, index]
-        length = np.sqrt(midpoints(cos * cos + sin * sin))
-        matrix = midpoints(np.hstack([a * cos - b * sin, a * sin + b * cos]) / np.tile(length, 2))
-        norm = np.abs(midpoints(matrix - np.eye(2 * n, dtype=int).astype(object))).sum()
-    return space.domain.array(new[owners]), space.domain.array(matrix), norm
+            previous, parts = parts, {}
+            for i, tensor in previous.items():
+                for j, matrix in enumerate(self._complex):
+                    product = matmul(tensor.reshape(-1, size), matrix).reshape(tensor.shape).swapaxes(1, -1)
+                    product = -product if i and j else product
+                    parts[i ^ j] = parts[i ^ j] + product if i ^ j in parts else product
+        results = []
+        for part, tensor in parts.items():
+            variables = np.eye(size, dtype=int)
+            if degree == 2:
+                i, j = np.nonzero(np.tri(size, k=-1, dtype=bool))
+                tensor = np.hstack([tensor.diagonal(axis1=1, axis2=2), tensor[:, i, j] + tensor[:, j, i]])
+                variables = np.concatenate([2 * variables, variables[i] + variables[j]])
+            head, monomial = np.nonzero(tensor != 0)
+            exponents = heads[head]
+            exponents[:, first : first + size] = variables[monomial]
+            results.append(Terms(exponents, np.full(len(head), part == 1), tensor[head, monomial]))
+        return joined(results)

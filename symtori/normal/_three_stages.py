@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symtori._arrays import all_finite, matmul, symplectic_inverse
-from symtori._precision import to_real, to_reals
+from symtori._arrays import all_finite, matmul
+from symtori._precision import DOUBLE, to_real, to_reals
 from symtori._progress import progress_bar
 from symtori.errors import NotEllipticError
 from symtori.models._lowering import Expansion, diagonal_series, harmonic_orders
-from symtori.normal._frames import diagonalize, in_frame, terms_in_frame
+from symtori.normal._diagonalization import diagonalize
+from symtori.normal._frames import Frame
 from symtori.normal._homological import Resonance, solve_homological
 from symtori.normal._step import Step
 from symtori.series._lie import transformed
@@ -36,11 +37,11 @@ class Scheme:
     steps: int
     grading: str
 
-    def keys(self) -> list[Key]:
-        return list(product(range(self.degree + 1), range(self.steps + 1)))
+    def keys(self, least_degree: int = 0) -> list[Key]:
+        return list(product(range(least_degree, self.degree + 1), range(self.steps + 1)))
 
     def keys_that_matter(self, r: int) -> list[Key]:
-        """The blocks that can still reach degree 2 at step r: each bracket costs r orders for 2 degrees."""
+        """The blocks that can still reach degree 2 when a bracket costs r orders, or more, for 2 degrees."""
         if self.grading == "harmonic":
             return self.keys()
         return [(l, s) for l, s in self.keys() if s + r * max(0, (l - 1) // 2) <= self.steps]
@@ -50,7 +51,10 @@ class Scheme:
         space = hamiltonian._space
         terms = hamiltonian.block(2, r)._terms()
         average = Series._of(space, terms.take(space.harmonics(terms.exponents) == 0))
-        hamiltonian = hamiltonian._select(lambda key: key[0] > 2 or key[1] != r) + average
+        return self.regrouped(hamiltonian._select(lambda key: key[0] > 2 or key[1] != r) + average, r)
+
+    def regrouped(self, hamiltonian: Series, r: int) -> Series:
+        space = hamiltonian._space
         if self.grading == "order":
             return hamiltonian
         items = []
@@ -84,13 +88,14 @@ class _Normalization:
         self.hamiltonian = expansion.anharmonic_part(scheme.degree) + expansion.harmonic_part()
         self.frequencies = domain.array(expansion.modes.frequencies)
         self.energy = domain.array([expansion.energy])[0]
-        self.frame = domain.array(np.eye(2 * self.space.oscillators, dtype=int))
+        self.identity = domain.array(np.eye(2 * self.space.oscillators, dtype=int))
+        self.frame = Frame(self.identity)
         self.generators: list[Series] = []
 
     def step(self, r: int) -> Step:
         """Remove the terms of degree 0, 1 and 2 and of order r."""
         oscillating, constant = self._split(self._block(0, r))
-        chi0 = self._remove(oscillating, r)
+        chi0 = self._remove(oscillating, r, falls_at=r)
         chi1 = self._remove(self._block(1, r), r)
         oscillating, average = self._split(self._block(2, r))
         has_action = self._has_action(oscillating)
@@ -110,11 +115,11 @@ class _Normalization:
     def _block(self, l: int, r: int) -> Terms:
         """A block in the frame that makes Z diagonal."""
         terms = self.hamiltonian.block(l, r)._terms()
-        if not all_finite(terms.values):
+        if self.space.domain.precision == DOUBLE and not all_finite(terms.values):
             raise NotEllipticError(
                 f"no elliptic torus was found: the series overflow double precision at step {r}; lower the actions"
             )
-        return terms_in_frame(self.space, terms, self.frame)
+        return self.frame.of_terms(self.space, terms)
 
     def _split(self, terms: Terms) -> tuple[Terms, Terms]:
         """The terms that depend on q, and the average."""
@@ -124,15 +129,17 @@ class _Normalization:
     def _has_action(self, terms: Terms) -> np.ndarray:
         return self.space.split(terms.exponents)[0].any(axis=1)
 
-    def _remove(self, unwanted: Terms, r: int) -> Series:
-        """Solve for a generating function, and apply it."""
+    def _remove(self, unwanted: Terms, r: int, falls_at: int | None = None) -> Series:
+        """Solve for a generating function, and apply it. After chi1 no degree falls before step r + 1."""
         try:
             chi = solve_homological(self.space, unwanted, self.frequencies, r)
         except Resonance as resonance:
             raise resonance.explained(f"It stops step {r}; choose other modes or other actions.") from None
         chi = Series(self.space, chi._blocks, Cut(self.scheme.degree, self.scheme.steps))
-        self.generators.append(in_frame(chi, symplectic_inverse(self.frame)))
-        self.hamiltonian = transformed(self.hamiltonian, self.generators[-1], self.scheme.keys_that_matter(r))
+        self.generators.append(self.frame.inverse.of_series(chi))
+        self.hamiltonian = transformed(
+            self.hamiltonian, self.generators[-1], self.scheme.keys_that_matter(falls_at or r + 1)
+        )
         return chi
 
     def _absorb(self, average: Terms, r: int) -> tuple[np.ndarray, Any]:
@@ -142,7 +149,7 @@ class _Normalization:
         pairs = shifts.exponents[:, :n1].argmax(axis=1)
         self.frequencies[pairs] += shifts.values / self.space.domain.array(self.space.scales)[pairs]
         try:
-            self.frequencies[n1:], D, norm = diagonalize(
+            self.frequencies[n1:], deviation = diagonalize(
                 self.space,
                 self.frequencies[n1:],
                 average.take(~has_action),
@@ -152,8 +159,9 @@ class _Normalization:
             raise NotEllipticError(
                 f'{error}. The torus is unstable or the series diverge; lower the actions, or try method="newton"'
             ) from None
-        self.frame = matmul(self.frame, D)
-        return D, norm
+        D = self.identity + deviation
+        self.frame = Frame(matmul(self.frame.matrix, D))
+        return D, np.abs(deviation).sum()
 
 
 def normalize(expansion: Expansion, scheme: Scheme, progress: bool | None) -> Outcome:
@@ -161,7 +169,7 @@ def normalize(expansion: Expansion, scheme: Scheme, progress: bool | None) -> Ou
     state = _Normalization(expansion, scheme)
     with progress_bar(progress, "normalization", range(1, scheme.steps + 1)) as numbers:
         steps = tuple(state.step(r) for r in numbers)
-    return Outcome(steps, tuple(state.generators), state.frame, state.frequencies, state.energy)
+    return Outcome(steps, tuple(state.generators), state.frame.matrix, state.frequencies, state.energy)
 
 
 def normalized_hamiltonian(
@@ -174,14 +182,13 @@ def normalized_hamiltonian(
     progress: bool | None,
 ) -> Series:
     """Every block of the Hamiltonian after all steps, from the `Outcome` of `normalize`."""
-    hamiltonian = expansion.anharmonic_part(scheme.degree, frame) + in_frame(expansion.harmonic_part(), frame)
+    # No step raises a degree, so the blocks up to degree 2, which end as Z, need not be followed again.
+    last, keys = Frame(frame), scheme.keys(3)
+    hamiltonian = expansion.anharmonic_part(scheme.degree, frame)._select(lambda key: key[0] > 2)
     with progress_bar(progress, "Hamiltonian", range(1, scheme.steps + 1)) as numbers:
         for r in numbers:
             for chi in generators[4 * r - 4 : 4 * r]:
-                hamiltonian = transformed(hamiltonian, in_frame(chi, frame), scheme.keys())
-            hamiltonian = scheme.close_step(hamiltonian, r)
-    blocks = {
-        key: block for key, block in hamiltonian._blocks.items() if key[0] > 2 and key[1] <= scheme.steps
-    }
-    blocks |= diagonal_series(expansion.space, frequencies, energy)._blocks
+                hamiltonian = transformed(hamiltonian, last.of_series(chi), keys)
+            hamiltonian = scheme.regrouped(hamiltonian, r)
+    blocks = hamiltonian._blocks | diagonal_series(expansion.space, frequencies, energy)._blocks
     return Series(expansion.space, blocks, Cut(scheme.degree, scheme.steps))

@@ -133,7 +133,7 @@ def _normalize(
                     )
                     raise resonance.explained(advice) from None
                 generators.append(Series(space, chi._blocks, Cut(scheme.degree, scheme.steps)))
-                hamiltonian = transformed(hamiltonian, chi, scheme.keys_that_matter(r))
+                hamiltonian = transformed(hamiltonian, chi, scheme.keys_that_matter(r + (l > 0)))
             steps.append(SeriesStep(r, *generators))
     return hamiltonian._select(lambda key: key[0] <= 2), tuple(steps)
 

@@ -62,22 +62,22 @@ def _find(table: np.ndarray, key: int, unused_bits: int) -> int:
     return cell  # type: ignore[return-value]
 
 
-@njit(nogil=True, cache=True)
+# It allocates nothing, so it can do without the reference counts that would dominate its inner loop.
+@njit(nogil=True, cache=True, _nrt=False)
 def _accumulate(
     geometry: np.ndarray, period: int, first_angle: int,
     f_rows: np.ndarray, f: np.ndarray, parity: int,
     entries: np.ndarray, factors: np.ndarray, g: np.ndarray, scale: float,
     start_rows: np.ndarray, start: np.ndarray,
     rows: np.ndarray, out: np.ndarray, length: int, harmonics: int,
+    table: np.ndarray, line: np.ndarray, row: np.ndarray, powers: np.ndarray,
 ) -> int:  # fmt: skip
     """Fill `rows` and `out`, whose lines have `length` slots and padding. Returns their number; -1 if full."""
     width, f_length, g_length, stride = rows.shape[1], f.shape[1], g.shape[1], out.shape[1]
     radius, f_radius, offset = length // 2, f_length // 2, length // 2 - f_length // 2 - g_length // 2
-    unused_bits = 63
-    while 1 << (64 - unused_bits) < 2 * len(rows):
+    unused_bits, step_hash, count = 63, 0, len(start_rows)
+    while 1 << (64 - unused_bits) < len(table):
         unused_bits -= 1
-    table = np.zeros((1 << (64 - unused_bits), 2), np.int64)
-    flat_out, flat_g, step_hash, count = out.reshape(-1), g.reshape(-1), 0, len(start_rows)
     for c in range(width):
         step_hash += geometry[STEP, c] * geometry[HASH, c]
     for i in range(count):
@@ -97,7 +97,6 @@ def _accumulate(
         kinds = max(kinds, entries[e, F_KIND] + 1)
     margin = g_length + LANES
     span = f_length + 2 * margin
-    line, row, powers = np.zeros(kinds * span), np.empty(width, np.int64), np.ones(width + 1)
     for i in range(2 * len(f_rows)):
         is_image, side, gauge, key = i % 2, 0, 0, 0
         for c in range(width):
@@ -153,12 +152,12 @@ def _accumulate(
             at, g_at = (table[cell, 1] - 1) * stride, entries[e, LINE] * g_length + entries[e, FIRST_SLOT]
             f_at = entries[e, F_KIND] * span + margin
             if stride == 1:
-                flat_out[np.uint64(at)] += factor * line[np.uint64(f_at)] * flat_g[np.uint64(g_at)]
+                out[np.uint64(at), 0] += factor * line[np.uint64(f_at)] * g[np.uint64(g_at), 0]
                 continue
             lead, slots = offset + carry + entries[e, FIRST_SLOT], entries[e, SLOTS]
             # Whole aligned vectors, so that a store is never read back in parts.
             for slot in range(max(0, low + lead) & -LANES, min(length, high + lead + slots), LANES):
-                _add_convolution(flat_out, at + slot, line, f_at + slot - lead, flat_g, g_at, slots, factor)
+                _add_convolution(out, at + slot, line, f_at + slot - lead, g, g_at, slots, factor)
 
     if harmonics >= 0:
         for i in range(count):
@@ -184,11 +183,19 @@ def convolve(
     """
     width, capacity = f_rows.shape[1], len(start_rows) + 2 * len(f_rows) + 2 * len(entries) + 8
     stride = 1 if max(length, f.shape[1], g.shape[1]) == 1 else (length + LANES - 1) & -LANES
+    line = np.zeros((1 + width - first_angle) * (f.shape[1] + 2 * (g.shape[1] + LANES)))
+    row, powers, cells = np.empty(width, np.int64), np.empty(width + 1), 2
     while True:
-        rows, out = np.empty((capacity, width), np.int64), np.empty((capacity, stride))
+        while cells < 2 * capacity:
+            cells *= 2
+        rows, table = np.empty((capacity, width), np.int64), np.zeros((cells, 2), np.int64)
+        # Vectors that straddle cache lines are twice as slow.
+        room = np.empty(capacity * stride + LANES)
+        skip = -np.int64(room.ctypes.data // 8) % LANES
+        out = room[skip : skip + capacity * stride].reshape(capacity, stride)
         count = _accumulate(
             geometry, period, first_angle, f_rows, f, parity, entries, factors, g, scale,
-            start_rows, start, rows, out, length, harmonics,
+            start_rows, start, rows, out, length, harmonics, table, line, row, powers,
         )  # fmt: skip
         if count >= 0:
             break

@@ -63,36 +63,55 @@ def lie_series(chi: Series, f: Series, degree: int | None = None, steps: int | N
         steps = max([max(f._cut.steps, chi._cut.steps) or _PAPER_STEPS, *(s for _, s in f._blocks)])
     cut = Cut(_inputs.integer(degree, "degree", 0), _inputs.integer(steps, "steps", 0))
     with f._space.domain.working():
-        result = transformed(f, chi, product(range(cut.degree + 1), range(cut.steps + 1)))
+        result = transformed(f, chi, list(product(range(cut.degree + 1), range(cut.steps + 1))))
     return Series(f._space, result._blocks, cut)
 
 
-def transformed(f: Series, chi: Series, keys: Iterable[Key], harmonics: int | None = None) -> Series:
+def transformed(f: Series, chi: Series, keys: list[Key], harmonics: int | None = None) -> Series:
     """The blocks `keys` of exp(L) f, for two series of one space, without terms of |k| above `harmonics`.
 
     It is summed as f + L(f + L(f + ...)/2)/1. That takes one bracket into the largest blocks, where
     summing the powers of L takes one for each power.
     """
-    ring, zero = f._space.ring, Block()
+    ring, start, zero = f._space.ring, f._blocks, Block()
     # A constant commutes with everything, and would make the recursion below endless.
     shifts = [(l - 2, s, block) for (l, s), block in chi._blocks.items() if (l, s) != (0, 0)]
+    reached = _reached(start.keys(), [shift[:2] for shift in shifts], keys)
     known: dict[tuple[int, int, int], Block] = {}
 
-    def nested(l: int, s: int, depth: int) -> Block:
-        if (l, s, depth) in known:
+    def nested(l: int, s: int, depth: int = 1) -> Block:
+        if known and (l, s, depth) in known:
             return known[l, s, depth]
-        total = f._blocks.get((l, s), zero)
+        total = start.get((l, s), zero)
         for degree, order, generator in shifts:
-            if l >= degree and s >= order and (inner := nested(l - degree, s - order, depth + 1)):
-                total = total.plus_bracket(inner, generator, ring, depth, harmonics)
+            if (source := (l - degree, s - order)) in reached:
+                total = total.plus_bracket(nested(*source, depth + 1), generator, ring, depth, harmonics)
+            elif source in start:
+                total = total.plus_bracket(start[source], generator, ring, depth, harmonics)
         if len(shifts) > 1:
             known[l, s, depth] = total
         return total
 
     def work() -> int:
-        return max(map(Block.size, f._blocks.values()), default=0) * sum(g.size() for *_, g in shifts)
+        return max(map(Block.size, start.values()), default=0) * sum(g.size() for *_, g in shifts)
 
     # The largest blocks go first, so that threads finish together.
-    targets = sorted(keys, reverse=True)
-    blocks = f._space.domain.map(lambda key: nested(*key, 1), targets, work)
-    return Series(f._space, dict(zip(targets, blocks, strict=True)), f._cut)
+    targets = sorted(reached.intersection(keys), reverse=True)
+    blocks = dict(zip(targets, f._space.domain.map(lambda key: nested(*key), targets, work), strict=True))
+    return Series(f._space, {key: start[key] for key in keys if key in start} | blocks, f._cut)
+
+
+def _reached(start: Iterable[Key], shifts: list[Key], keys: list[Key]) -> set[Key]:
+    """The blocks that brackets lead to, as far as they can lead on to `keys`."""
+    steps = max((s for _, s in keys), default=-1)
+    # Each order can bring the degree down by 2.
+    degree = max((l for l, _ in keys), default=0) + 2 * steps * any(l < 0 for l, _ in shifts)
+    least = 0 if any(l > 0 for l, _ in shifts) else min((l for l, _ in keys), default=0)
+    reached: set[Key] = set()
+    while start:
+        moved = {
+            (l + m, s + r) for l, s in start for m, r in shifts if least <= l + m <= degree and s + r <= steps
+        }
+        start = moved - reached
+        reached |= moved
+    return reached

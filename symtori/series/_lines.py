@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symtori._arrays import distinct, row_hashes
+
 
 class Cofactors(NamedTuple):
     """A bracket or a product with a fixed g, as a list of entries.
@@ -49,8 +51,7 @@ class Layout:
         self.side[angles:first] = np.concatenate([weights[angles:], -weights[angles:]])
         if angles > 1:
             self.side[first:] = weights[[0, *range(angles - 1)]]
-        # A row is known by one sum modulo 2^64. Among ten million rows, two share it with a chance near 1e-9.
-        self.hashes = np.random.default_rng(0).integers(-(2**63), 2**63, width) | 1
+        self.hashes = row_hashes(width)
         self.partners = np.r_[
             :angles, angles + oscillators : first, angles : angles + oscillators, first:width
         ]
@@ -65,15 +66,19 @@ class Layout:
         return exponents - positions[:, None] * self.step, positions
 
     def mirrored(self, exponents: np.ndarray) -> np.ndarray:
-        return exponents[:, self.partners] * self.signs
+        return exponents.take(self.partners, axis=1) * self.signs
+
+    def distinct(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct rows in the order of their hashes, and where each went."""
+        first, where = distinct(rows @ self.hashes)
+        return rows[first], where
 
     def lines_of(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
         """The terms that are stored, the distinct rows, the row and the slot of each term, and the reach."""
         stored = np.flatnonzero(exponents @ self.side >= 0)
         reach = int(np.abs(exponents @ self.gauge).max(initial=0))
         rows, positions = self.rows_of(exponents[stored])
-        _, first, where = np.unique(rows @ self.hashes, return_index=True, return_inverse=True)
-        return stored, rows[first], where, positions + self.radius(reach), reach
+        return stored, *self.distinct(rows), positions + self.radius(reach), reach
 
     def terms_of(
         self, rows: np.ndarray, positions: np.ndarray, values: np.ndarray, parity: int

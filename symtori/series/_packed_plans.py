@@ -88,9 +88,9 @@ class Planner:
         """The rows of a sum, and where those of each summand go."""
         if (known := self._known.get((first, second))) is None:
             both, count = np.concatenate([first.exponents, second.exponents]), len(first.exponents)
-            _, index, where = np.unique(both @ self._layout.hashes, return_index=True, return_inverse=True)
+            rows, where = self._layout.distinct(both)
             known = self._remember(
-                (first, second), (self.rows(both[index]), where[:count], where[count:]), len(both)
+                (first, second), (self.rows(rows), where[:count], where[count:]), len(both)
             )
         return known
 

@@ -18,6 +18,8 @@ from symtori.series._terms import Terms, joined
 
 Key = tuple[int, int]  # (degree l, order s)
 
+_ZERO = Block()
+
 
 class Term(NamedTuple):
     """coefficient * p**p * xi**xi * eta**eta * cos or sin (as `kind` says) of k.q"""
@@ -54,7 +56,7 @@ class Series:
 
     def __init__(self, space: PhaseSpace, blocks: Mapping[Key, Block], cut: Cut | None = None) -> None:
         self._space = space
-        self._blocks = {key: block for key, block in sorted(blocks.items()) if block}
+        self._blocks = {key: block for key, block in sorted(blocks.items()) if block != _ZERO}
         self._cut = cut or Cut()
 
     def block(self, l: int, s: int | None = None) -> "Series":
@@ -168,13 +170,12 @@ class Series:
     @classmethod
     def _of(cls, space: PhaseSpace, terms: Terms, orders: Any = 0, cut: Cut | None = None) -> "Series":
         """The series of some terms, each in the block of its degree and of its entry in `orders`."""
-        degrees = space.degrees(terms.exponents)
-        labels = degrees + (degrees.max(initial=0) + 1) * np.asarray(orders)
-        orders, blocks = np.broadcast_to(orders, degrees.shape), {}
-        for label, first in zip(*np.unique(labels, return_index=True), strict=True):
-            blocks[int(degrees[first]), int(orders[first])] = Block.of(
-                space.ring, terms.take(labels == label)
-            )
+        degrees, blocks = space.degrees(terms.exponents), {}
+        span = int(degrees.max(initial=0)) + 1
+        labels = degrees + span * np.asarray(orders)
+        for label in (used := np.flatnonzero(np.bincount(labels)).tolist()):
+            part = terms if len(used) == 1 else terms.take(labels == label)
+            blocks[label % span, label // span] = Block.of(space.ring, part)
         return cls(space, blocks, cut)
 
     def _terms(self) -> Terms:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symtori._arrays import distinct_rows
+from symtori._arrays import distinct, row_hashes
 
 
 class Terms(NamedTuple):
@@ -28,19 +28,16 @@ class Terms(NamedTuple):
 
     def grouped(self) -> tuple["Terms", np.ndarray]:
         """Equal terms added up, and the new row of each old one."""
-        keys, where = distinct_rows(np.column_stack([self.exponents, self.imaginary]))
-        if len(keys) == len(where):
-            values = np.empty_like(self.values)
-            values[where] = self.values
-        else:
-            values = np.zeros(len(keys), dtype=self.values.dtype)
-            np.add.at(values, where, self.values)
-        return Terms(keys[:, :-1], keys[:, -1] == 1, values), where
+        hashes = row_hashes(self.exponents.shape[1] + 1)
+        first, where = distinct(self.exponents @ hashes[1:] + self.imaginary * hashes[0])
+        terms, repeated = self.take(first), np.flatnonzero(first[where] != np.arange(len(where)))
+        np.add.at(terms.values, where[repeated], self.values[repeated])
+        return terms, where
 
 
 def joined(parts: Sequence[Terms]) -> Terms:
     """The rows of several tables in one."""
-    return Terms(*map(np.concatenate, zip(*parts, strict=True)))
+    return parts[0] if len(parts) == 1 else Terms(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def leading_signs(rows: np.ndarray) -> np.ndarray:
