@@ -13,7 +13,7 @@ from symtori._arrays import matmul
 from symtori._inputs import Expression
 from symtori._limits import check_memory
 from symtori._pickling import PickledByFields
-from symtori._precision import binary_exponent
+from symtori._precision import DOUBLE, binary_exponent
 from symtori.errors import InputError
 from symtori.models import _sizes
 from symtori.models._model import Model, checked_model
@@ -30,6 +30,8 @@ K = 2  # the harmonics that one order spans
 PAPER_STEPS = 12
 # Room for telling a selection rule from round-off.
 _LOWERING_BITS = 2 * GUARD_BITS
+# The binary exponent of an action whose cube a double can still hold.
+_DOUBLE_RANGE = 333
 
 
 def harmonic_orders(space: PhaseSpace, exponents: np.ndarray, least: int) -> np.ndarray:
@@ -68,6 +70,8 @@ class Expansion(PickledByFields):
     ) -> "Expansion":
         model._require_numbers()
         exponents = [binary_exponent(accurate_value(action, 64)) for action in actions]
+        if precision == DOUBLE and max(map(abs, exponents), default=0) > _DOUBLE_RANGE:
+            raise InputError("actions must lie between 1e-100 and 1e100 at precision=53; use precision=128")
         # A term of degree l can carry the ratio of two amplitudes to the power l.
         domain = numerical_domain(
             precision, (max(exponents) - min(exponents)) * degree // 2 if actions else 0

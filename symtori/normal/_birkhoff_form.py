@@ -107,7 +107,7 @@ class BirkhoffForm(Summarized, PickledByFields):
             else:
                 point = [space.domain.scalar(_inputs.constant(value, "actions")) for value in values]
             slopes = [0 * point[0]] * n
-            for powers, coefficient in self._averages.items():
+            for powers, coefficient in (self.coefficients if self.exact else self._averages).items():
                 for j in np.flatnonzero(powers):
                     factors = (point[i] for i in range(n) for _ in range(powers[i] - (i == j)))
                     slopes[j] = slopes[j] + powers[j] * np.prod([coefficient, *factors])

@@ -88,10 +88,10 @@ class TorusSeries(Summarized, PickledByFields):
     @cached_property
     def _factors(self) -> tuple[Any, ...]:
         terms, n = self.normal_form._action_angle_form, self.system.degrees_of_freedom
-        factors = [self.normal_form._space.domain.export(0)] * (n + 1)
+        factors = [0] * (n + 1)
         for row, value in zip(terms.exponents[:, :n], terms.values, strict=True):
             factors[1 + row.argmax() if row.any() else 0] = value
-        return tuple(factors)
+        return tuple(map(self.normal_form._space.domain.export, factors))
 
     def _labelled(self) -> list[tuple[str, str, Any]]:
         names = [("energy", "E")] + [(f"omega{mode}", rf"\omega_{{{mode}}}") for mode in self.modes]

@@ -79,6 +79,9 @@ class Double:
     def export(self, value: Any) -> float:
         return float(value)
 
+    def absolute_sum(self, values: np.ndarray) -> Any:
+        return self.export(np.abs(values).sum())
+
     def encode(self, values: Any) -> list[Any]:
         return [float(value) for value in values]
 

@@ -201,7 +201,12 @@ def convolve(
             break
         capacity *= 4
     kept_rows, lines, kept = np.empty((count, width), np.int64), np.empty((count, length)), 0
+    # One order of the rows, whatever their history, gives one order of later sums.
+    keys = np.zeros(count, np.int64)
     for i in range(count):
+        for c in range(width):
+            keys[i] += rows[i, c] * geometry[HASH, c]
+    for i in np.argsort(keys, kind="mergesort"):
         is_used = False
         for slot in range(length):
             lines[kept, slot] = out[i, slot]

@@ -14,7 +14,7 @@ from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 from symtori._inputs import Expression
 from symtori._pickling import PickledByFields
 from symtori.series._algebraic import Algebraic
-from symtori.series._number_field import Element, NumberField, assembled, atoms, polynomial_of
+from symtori.series._number_field import Element, NumberField, assembled, atoms, element_of, polynomial_of
 from symtori.series._printing import as_sympy
 from symtori.series._sparse import SparsePolynomial, SparseRing
 
@@ -24,6 +24,13 @@ class Root(NamedTuple):
 
     action: Expression
     weight: Element
+
+
+class _Radical(NamedTuple):
+    """value * sqrt(radicand): a coefficient in real form, which meets SymPy only if it is looked at."""
+
+    value: Algebraic
+    radicand: Algebraic
 
 
 def _reduced(poly: Any, relations: Sequence[Any]) -> Any:
@@ -144,11 +151,30 @@ class Exact(PickledByFields):
                     whole,
                     np.prod([base ** (half % 2) for base, half in zip(bases, row, strict=True)]),
                 )
-            results[index] = self._to_sympy(values[index] * factors[row][0], factors[row][1])
+            results[index] = _Radical(values[index] * factors[row][0], factors[row][1])
         return results
 
     def export(self, value: Any) -> Any:
-        return self._to_sympy(value, self.adopted(1)) if isinstance(value, Algebraic) else sympy.S(value)
+        return (
+            self._to_sympy(*value) if isinstance(value, _Radical) else self._to_sympy(*self.array([value, 1]))
+        )
+
+    def absolute_sum(self, values: np.ndarray) -> Any:
+        # SymPy takes long to find the sign of a number, so it gets only the terms with symbols.
+        sums: dict[Element, Algebraic] = {}
+        others = []
+        for value, radicand in values:
+            (powers, element), *rest = value.parts()
+            if rest or any(powers[2 * len(self.roots) :]):
+                others.append(sympy.Abs(self._to_sympy(value, radicand)))
+            else:
+                key = element_of(radicand.element())
+                sums[key] = sums.get(key, 0) + (
+                    value if self.number_field.approximate(element) > 0 else -value
+                )
+        return sympy.Add(
+            *others, *(self._to_sympy(v, self.number(polynomial_of(key))) for key, v in sums.items())
+        )
 
     @cached_property
     def _sympy_variables(self) -> list[Any]:

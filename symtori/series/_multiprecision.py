@@ -73,6 +73,9 @@ class Multiprecision:
     def export(self, value: Any) -> Any:
         return to_real(value, self.precision)
 
+    def absolute_sum(self, values: np.ndarray) -> Any:
+        return self.export(np.abs(values).sum())
+
     def encode(self, values: Any) -> list[Any]:
         return [list(map(int, arb(value).mid().man_exp())) for value in values]
 

@@ -84,6 +84,9 @@ class Domain(Protocol):
     def export(self, value: Any) -> Any:
         """A value as users get it: a float, an mpf or a SymPy expression."""
 
+    def absolute_sum(self, values: np.ndarray) -> Any:
+        """The sum of the absolute values of what `times_roots` gave, as users get it."""
+
     def encode(self, values: Any) -> list[Any]:
         """Scalars, without loss, as nested lists of Python ints and floats."""
 

@@ -79,7 +79,7 @@ class Series:
     def norm(self) -> Any:
         """The sum of the absolute values of the coefficients in real form."""
         with self._space.domain.working():
-            return self._space.domain.export(np.abs(self._real_form.values).sum())
+            return self._space.domain.absolute_sum(self._real_form.values)
 
     def evaluate(self, p: Any = (), q: Any = (), xi: Any = (), eta: Any = ()) -> Any:
         """The value at one point. Each argument has an entry for each of its variables."""
