@@ -1,0 +1,26 @@
+"""The numerical side: orbits of a chain, frequency analysis, and the tori that it finds.
+
+Nothing here uses the normal forms, so that each half checks the other.
+"""
+
+from symtori.dynamics._analysis import SpectralLines, frequency_analysis
+from symtori.dynamics._family import TorusFamily, continue_family
+from symtori.dynamics._monodromy import Monodromy, monodromy
+from symtori.dynamics._orbit import Orbit, integrate
+from symtori.dynamics._torus import RefinedTorus, refine_torus
+from symtori.dynamics._variation import FrequencyVariation, frequency_variation
+
+__all__ = [
+    "FrequencyVariation",
+    "Monodromy",
+    "Orbit",
+    "RefinedTorus",
+    "SpectralLines",
+    "TorusFamily",
+    "continue_family",
+    "frequency_analysis",
+    "frequency_variation",
+    "integrate",
+    "monodromy",
+    "refine_torus",
+]

@@ -1,0 +1,145 @@
+"""Linear stability of a periodic orbit."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+from flint import acb, acb_mat
+
+from symtori._limits import check_memory
+from symtori._precision import Real, to_arb, to_real
+from symtori._progress import progress_bar
+from symtori.dynamics import _plots
+from symtori.dynamics._arithmetic import Arithmetic
+from symtori.dynamics._integrator import positive_fraction
+from symtori.dynamics._lattice import Lattice, stretches
+from symtori.dynamics._result import Result
+from symtori.dynamics._variational import flow_with_tangent, taylor_order
+from symtori.errors import ConvergenceWarning
+from symtori.models._chain import FPUChain
+
+_WORST_CLOSURE = 1e-3
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Monodromy(Result):
+    """The derivative of the flow over one period, in the variables (x, y), and its eigenvalues.
+
+    `multipliers` start with the pair at 1. `cosines` has Re (λ + 1/λ)/2 of each other pair, ascending: that is
+    cos(2πΩ/ω) on a stable orbit. `closure` is the relative distance between the two ends of the orbit, and
+    bounds the accuracy of the rest.
+    """
+
+    matrix: np.ndarray
+    multipliers: Any
+    cosines: Any
+    stable: bool
+    closure: float
+    chain: FPUChain
+    x: Any
+    y: Any
+    period: Real
+    precision: int
+
+    def plot(self, ax: Any = None) -> Any:
+        """Plot the multipliers and the unit circle, and return the matplotlib Axes."""
+        return _plots.multipliers(ax, np.array(self.multipliers, dtype=complex))
+
+    def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        return f"Monodromy of {'a stable' if self.stable else 'an unstable'} orbit", [
+            ("period", self.period),
+            ("cosines", self.cosines),
+            ("largest |multiplier|", f"{max(abs(complex(value)) for value in self.multipliers):.10g}"),
+            ("closure", f"{self.closure:.2g}"),
+        ]
+
+
+def _along_orbit(lattice: Lattice, state: np.ndarray) -> np.ndarray:
+    """The orthogonal projector on the flow and the gradient of the energy, which is also symplectic."""
+    x, y = np.split(state, 2)
+    d = stretches(x)
+    force = np.diff(d * (d * (d * lattice.beta + lattice.alpha) + 1))
+    flow, gradient = np.concatenate([y, force]), np.concatenate([-force, y])
+    return (np.outer(flow, flow) + np.outer(gradient, gradient)) / ((flow * flow).sum() or 1)
+
+
+def _eigenvalues(matrix: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
+    if arithmetic.double:
+        return np.linalg.eigvals(matrix).astype(complex)
+    values = acb_mat([[acb(to_arb(entry)) for entry in row] for row in matrix]).eig(algorithm="approx")
+    bits = arithmetic.working_bits
+    return np.array([mpmath.mpc(to_real(z.real, bits), to_real(z.imag, bits)) for z in values])
+
+
+def monodromy(
+    chain: FPUChain,
+    x: Any,
+    y: Any,
+    period: Any,
+    precision: int = 53,
+    *,
+    memory_limit: Any = None,
+    progress: bool | None = None,
+) -> Monodromy:
+    """Integrate the variational equations over one period of the orbit through x, y.
+
+    An orbit that does not close to 1e-3 gives a `ConvergenceWarning`, and the plain eigenvalues of its matrix.
+
+    >>> import symtori as st
+    >>> chain = st.FPUChain(4, beta="1/4")
+    >>> found = st.refine_torus(chain, [0.8, 1.1, 0.8], [0, 0, 0], duration=2048)
+    >>> st.monodromy(chain, found.x, found.y, found.period).stable
+    True
+    """
+    lattice = Lattice(chain, precision)
+    arithmetic = lattice.arithmetic
+    x, y = lattice.state(x, y)
+    duration = arithmetic.number(positive_fraction(period, "period", arithmetic.working_bits))
+    check_memory(
+        (8 * taylor_order(lattice) + 40) * lattice.N**2 * arithmetic.bytes_each,
+        f"the monodromy of {lattice.N - 1} particles",
+        "Use a shorter chain or a lower precision",
+        memory_limit,
+    )
+    with arithmetic.active(), progress_bar(progress, "monodromy", total=float(duration)) as bar:
+        start = np.concatenate([x, y])
+        end, matrix = flow_with_tangent(lattice, x, y, duration, bar)
+        closure = float(abs(end - start).max() / (abs(start).max() or 1))
+        reduced = matrix
+        if closure <= _WORST_CLOSURE:
+            # The pair at 1 is a Jordan block, which splits by the square root of any error and would pass for
+            # an instability. So the matrix is taken across the orbit only, and as the identity along it.
+            along, identity = _along_orbit(lattice, start), np.eye(len(start), dtype=int)
+            across, across_end = identity - along, identity - _along_orbit(lattice, end)
+            reduced = across @ across_end @ matrix @ across + along
+        else:
+            warnings.warn(
+                f"the orbit misses its start by {closure:.2g} of its size after this period, so these are no "
+                "Floquet multipliers. Find the periodic orbit with refine_torus first.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        values = _eigenvalues(reduced, arithmetic)
+        values = values[np.argsort(abs(values - 1), kind="stable")]
+        transverse = values[2:] if start.any() else values
+        # Each pair gives its cosine twice. Of a real pair, round-off spares the larger member better.
+        outer = transverse[np.argsort(-abs(transverse))]
+        margin = 8 * arithmetic.epsilon**0.5 + min(closure, _WORST_CLOSURE)
+        growing = outer[abs(outer) > 1 + margin]
+        neutral = outer[len(growing) : len(outer) - len(growing)]
+        twice = np.sort(arithmetic.parts((neutral + 1 / neutral) / 2)[0])
+        cosines = np.sort(np.concatenate([twice[::2], arithmetic.parts((growing + 1 / growing) / 2)[0]]))
+    return Monodromy(
+        matrix=arithmetic.result(matrix),
+        multipliers=arithmetic.vector(values),
+        cosines=arithmetic.vector(cosines),
+        stable=not len(growing),
+        closure=closure,
+        chain=chain,
+        x=arithmetic.vector(x),
+        y=arithmetic.vector(y),
+        period=arithmetic.result(duration),
+        precision=arithmetic.bits,
+    )

@@ -1,0 +1,165 @@
+"""Orbits of a chain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symtori import _inputs
+from symtori._limits import check_memory
+from symtori._precision import read_only
+from symtori._progress import progress_bar
+from symtori.dynamics import _plots
+from symtori.dynamics._integrator import raise_if_escaped, run, time_grid
+from symtori.dynamics._lattice import Lattice
+from symtori.dynamics._result import Result
+from symtori.errors import InputError
+from symtori.models._chain import FPUChain
+
+_VALUES_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Orbit(Result):
+    """Samples of an orbit, one a row. For many orbits every array but `times` has a first axis of orbits.
+
+    `escape_time` is NaN for an orbit that stays. The samples of one that leaves are NaN from then on.
+    """
+
+    chain: FPUChain
+    step: Fraction
+    sample: Fraction
+    corrector: bool
+    precision: int
+    times: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    escape_time: Any
+
+    def _derived(self, function: Callable[[Lattice, np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
+        """A function of each sample, in pieces that keep its temporary arrays small."""
+        lattice = Lattice(self.chain, self.precision)
+        x, y = (values.reshape(-1, lattice.N - 1) for values in (self.x, self.y))
+        rows = max(1, _VALUES_AT_ONCE // lattice.N)
+        with lattice.arithmetic.active():
+            first = function(lattice, x[:1], y[:1])
+            values = np.empty((len(x), *first.shape[1:]), dtype=first.dtype)
+            for i in range(0, len(x), rows):
+                values[i : i + rows] = function(lattice, x[i : i + rows], y[i : i + rows])
+        return lattice.arithmetic.result(values.reshape(*self.x.shape[:-1], *first.shape[1:]))
+
+    @cached_property
+    def signals(self) -> np.ndarray:
+        """Y + iX of each mode; column j is mode j + 1."""
+        return self._derived(Lattice.signals)
+
+    @cached_property
+    def mode_energies(self) -> np.ndarray:
+        """The harmonic energy ν (X² + Y²) / 2 of each mode; column j is mode j + 1."""
+        return self._derived(lambda lattice, x, y: abs(lattice.signals(x, y)) ** 2 * lattice.frequencies / 2)
+
+    @cached_property
+    def energy(self) -> np.ndarray:
+        """The total energy at each sample."""
+        return self._derived(Lattice.energy)
+
+    @cached_property
+    def energy_error(self) -> Any:
+        """The largest |E − E₀| / |E₀| over the samples; the absolute error where E₀ = 0."""
+        arithmetic = Lattice(self.chain, self.precision).arithmetic
+        with arithmetic.active(), np.errstate(invalid="ignore"):
+            start = self.energy[..., :1]
+            errors = abs(self.energy - start) / np.where(start == 0, 1, abs(start))
+            return arithmetic.result(errors.max(axis=-1) + 0 * errors[..., -1])  # mpf's max skips NaN
+
+    def plot(self, ax: Any = None, *, modes: Any = None, orbit: Any = None) -> Any:
+        """Plot the energy of `modes` against time, by default of the five that reach the most.
+
+        Among many orbits, `orbit` is the row to show. Returns the matplotlib Axes.
+        """
+        energies = self.mode_energies
+        if energies.ndim == 3:
+            if orbit is None or _inputs.integer(orbit, "orbit", 0) >= len(energies):
+                raise InputError(f"choose one of these orbits with orbit=0 to {len(energies) - 1}")
+            energies = energies[_inputs.integer(orbit, "orbit")]
+        energies = energies.astype(float)
+        if modes is None:
+            shown = sorted(np.argsort(-np.nanmax(energies, axis=0))[:5] + 1)
+        else:
+            lattice = Lattice(self.chain, self.precision)
+            shown = [lattice.mode(mode, "mode") for mode in _inputs.sequence(modes, "modes")]
+        return _plots.mode_energies(ax, self.times.astype(float), energies, shown)
+
+    def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        rows: list[tuple[str, Any]] = [
+            ("samples", f"{len(self.times)}, to t = {float(self.times[-1]):.10g}"),
+            ("step", f"{float(self.step):.10g}"),
+            ("energy", self.energy[..., 0][()]),
+            ("energy error", [f"{float(error):.2g}" for error in np.ravel(self.energy_error)]),
+        ]
+        if self.x.ndim == 2:
+            return f"Orbit of a chain with N = {self.chain.N}", rows
+        rows.append(("escaped", np.count_nonzero(~np.isnan(self.escape_time))))
+        return f"{len(self.x)} orbits of a chain with N = {self.chain.N}", rows
+
+
+def integrate(
+    chain: FPUChain,
+    x: Any,
+    y: Any,
+    duration: Any,
+    step: Any = "1/8",
+    sample: Any = "1/2",
+    precision: int = 53,
+    *,
+    corrector: bool = True,
+    memory_limit: Any = None,
+    progress: bool | None = None,
+) -> Orbit:
+    """Integrate a chain from x, y by SBAB3 with corrector, and keep its state every `sample` in time.
+
+    x and y may hold one orbit a row. A single orbit that escapes raises `EscapeError`.
+
+    >>> import symtori as st
+    >>> orbit = st.integrate(st.FPUChain(4, beta="1/4"), [0.5, 0.7, 0.5], [0, 0, 0], duration=100)
+    >>> orbit.signals.shape, orbit.energy_error < 1e-8
+    ((201, 3), True)
+    """
+    lattice = Lattice(chain, precision)
+    arithmetic = lattice.arithmetic
+    grid = time_grid(duration, step, sample, arithmetic.working_bits, bool(corrector))
+    x, y, many = lattice.states(x, y)
+    shape = (len(x), grid.intervals + 1, lattice.N - 1)
+    check_memory(
+        shape[0] * shape[1] * (4 * shape[2] + 3) * arithmetic.bytes_each,  # with signals, energy and times
+        f"keeping {shape[0] * shape[1]} samples of {shape[2]} particles",
+        "Use a longer sample, a shorter duration or fewer orbits",
+        memory_limit,
+    )
+    xs, ys = arithmetic.zeros(*shape), arithmetic.zeros(*shape)
+
+    def record(orbits: slice, samples: slice, new_x: np.ndarray, new_y: np.ndarray) -> None:
+        xs[orbits, samples], ys[orbits, samples] = new_x, new_y
+
+    with arithmetic.active(), progress_bar(progress, "integrating", total=len(x) * grid.intervals) as bar:
+        escapes = run(lattice, grid, x, y, record, bar)
+        times = arithmetic.array(np.arange(shape[1])) * arithmetic.number(grid.sample)
+    if not many:
+        raise_if_escaped(lattice, escapes[0])
+    for row in np.flatnonzero(~np.isnan(escapes)):
+        lost = -(-round(escapes[row] / float(grid.step)) // grid.steps_each)
+        xs[row, lost:] = ys[row, lost:] = np.nan
+    return Orbit(
+        chain=chain,
+        step=grid.step,
+        sample=grid.sample,
+        corrector=grid.corrector,
+        precision=arithmetic.bits,
+        times=arithmetic.result(times),
+        x=arithmetic.result(xs if many else xs[0]),
+        y=arithmetic.result(ys if many else ys[0]),
+        escape_time=read_only(escapes) if many else float(escapes[0]),
+    )

@@ -1,0 +1,163 @@
+"""One pass of the torus search: steps (b) to (f) of section 4.2 in Caracciolo and Locatelli."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symtori import _inputs
+from symtori._limits import check_memory
+from symtori._precision import Real
+from symtori._progress import progress_bar
+from symtori.dynamics._analysis import at_first_sample, bin_width
+from symtori.dynamics._fit import Fit
+from symtori.dynamics._integrator import positive_fraction, raise_if_escaped, run, time_grid
+from symtori.dynamics._labels import Label, find_labels, integer_vectors
+from symtori.dynamics._lattice import Lattice
+from symtori.dynamics._search import Decomposition, decompose
+from symtori.dynamics._variation import window_order
+from symtori.dynamics._window import Window
+
+# Lines under this share of the tolerance can neither pass nor fail a torus, and are not sought.
+_NEGLIGIBLE = 1e-4
+# A quasi-periodic signal gives up its lines in a few looks; a chaotic one would go on.
+_ROUNDS = 5
+# In bins: however weak a line, it is no harmonic if it lies further from one.
+_WIDEST_DOUBT = 0.02
+
+
+@dataclass(frozen=True)
+class Projection:
+    """What is left of an orbit when only the combinations of its fundamental frequencies are kept."""
+
+    modes: tuple[int, ...]  # fewer than were asked for if the orbit has fewer frequencies
+    frequencies: np.ndarray
+    actions: np.ndarray
+    amplitudes: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    error: Real
+
+
+class Projector:
+    """The settings of a search, checked, and the pass that uses them."""
+
+    def __init__(self, lattice: Lattice, options: dict[str, Any], memory_limit: Any) -> None:
+        self.lattice, self.arithmetic = lattice, lattice.arithmetic
+        bits = self.arithmetic.working_bits
+        self.grid = grid = time_grid(options["duration"], options["step"], options["sample"], bits)
+        self.settings: dict[str, Any] = {
+            "duration": grid.duration,
+            "step": grid.step,
+            "sample": grid.sample,
+            "window": window_order(grid, options["window"]),
+            "seed": _inputs.fraction(options["seed"], "seed"),
+            "precision": self.arithmetic.bits,
+        }
+        for name in ("components", "max_order", "max_iterations", "patience"):
+            self.settings[name] = _inputs.integer(options[name], name, 1)
+        for name in ("tolerance", "frequency_tolerance"):
+            self.settings[name] = positive_fraction(options[name], name)
+        check_memory(
+            (2 * lattice.N + 28) * grid.intervals * self.arithmetic.bytes_each,
+            f"analysing {grid.intervals + 1} samples of {lattice.N - 1} modes",
+            "Use a shorter duration",
+            memory_limit,
+        )
+        with self.arithmetic.active():
+            self.window = Window(grid.intervals + 1, self.settings["window"], self.arithmetic)
+            self.bin = bin_width(self.window, grid.sample)
+
+    def number(self, name: str) -> Real:
+        return self.arithmetic.number(Fraction(self.settings[name]))
+
+    def _signals(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Step (b): Y + iX as [mode, sample]."""
+        lattice = self.lattice
+        signals = np.empty((lattice.N - 1, self.window.samples), complex if self.arithmetic.double else object)
+
+        def record(_: slice, samples: slice, new_x: np.ndarray, new_y: np.ndarray) -> None:
+            signals[:, samples] = lattice.signals(new_x[0], new_y[0]).T
+
+        start = lattice.seeded(x, self.number("seed"))
+        with progress_bar(False, "") as silent:
+            raise_if_escaped(lattice, run(lattice, self.grid, start[None], y[None], record, silent)[0])
+        return signals
+
+    def _labels(self, found: Decomposition, basis: list[Real], doubt: float) -> list[Label]:
+        """Each line as a combination of `basis`, which is in bins and is itself uncertain by `doubt`.
+
+        What the analysis leaves unexplained shifts a line by up to its share of the line's amplitude, in bins.
+        Without that allowance weak harmonics, and all those of a short window, would pass for foreign lines.
+        """
+        doubts = np.minimum(found.remainder / abs(found.lines.amplitudes).astype(float) + doubt, _WIDEST_DOUBT)
+        tolerances = self.arithmetic.array(doubts) + self.number("frequency_tolerance") / self.bin
+        order, M = self.settings["max_order"], self.window.intervals
+        return find_labels(found.lines.bins, self.arithmetic.array(basis), order, tolerances, M)
+
+    def _fundamentals(
+        self, spectra: list[Decomposition], modes: tuple[int, ...], dimension: int
+    ) -> tuple[dict[int, Real], float]:
+        """Step (d): the frequencies in bins of `dimension` among `modes`, and how uncertain they are."""
+        basis: dict[int, Real] = {}
+        doubt = 0.0
+        while len(basis) < dimension:
+            # (d1), (d2): the largest line that the frequencies so far do not explain.
+            foreign = [
+                (abs(spectra[mode - 1].lines.amplitudes[i]), mode, i)
+                for mode in modes
+                if mode not in basis
+                for i, label in enumerate(self._labels(spectra[mode - 1], list(basis.values()), doubt))
+                if label is None
+            ]
+            if not foreign:
+                break
+            amplitude, mode, i = max(foreign)
+            line = spectra[mode - 1].lines.bins[i]
+            basis[mode] = self._nearest_to_linear(line, mode, basis) if basis else line  # (d3)
+            doubt += spectra[mode - 1].remainder / float(amplitude)
+        return dict(sorted(basis.items())), doubt
+
+    def _nearest_to_linear(self, line: Real, mode: int, basis: dict[int, Real]) -> Real:
+        """Step (d4): ±line + k·basis nearest to what the mode's frequency should be.
+
+        A higher multiple of the line would no longer generate it. The linear frequency is scaled as the
+        strongest mode's was, or a stiffened chain would favour a wrong combination.
+        """
+        nu, (strongest, frequency) = self.lattice.frequencies, next(iter(basis.items()))
+        expected = frequency * nu[mode - 1] / nu[strongest - 1]
+        vectors = integer_vectors(len(basis), self.settings["max_order"] - 1)
+        shifts = (vectors * self.arithmetic.array(list(basis.values()))).sum(axis=1)
+        choices = np.concatenate([shifts + line, shifts - line])
+        return choices[abs(choices - expected).argmin()]
+
+    def __call__(self, x: np.ndarray, y: np.ndarray, modes: tuple[int, ...], dimension: int) -> Projection:
+        """Project the orbit of x, y on a torus that `dimension` of `modes` carry."""
+        arithmetic, window = self.arithmetic, self.window
+        signals = self._signals(x, y)
+        share = max(self.number("tolerance") * _NEGLIGIBLE, 8 * arithmetic.epsilon * window.intervals)
+        least = abs(signals[:, :: max(1, window.samples // 512)]).max() * share
+        spectra = [  # step (c)
+            decompose(window, signal, self.settings["components"], threshold=least, rounds=_ROUNDS)
+            for signal in signals
+        ]
+        basis, doubt = self._fundamentals(spectra, modes, dimension)
+
+        start, amplitudes = arithmetic.zeros(len(signals)) * 1j, arithmetic.zeros(len(signals))
+        actions, distance = arithmetic.zeros(len(basis)), 0
+        for j, found in enumerate(spectra):
+            labels = self._labels(found, list(basis.values()), doubt)
+            kept = found.lines[np.array([label is not None for label in labels], dtype=bool)]
+            if len(kept):
+                start[j], amplitudes[j] = at_first_sample(window, kept).sum(), abs(kept.amplitudes[0])  # (e)
+                # ∮ Y dX / 2π around each angle of the torus.
+                vectors = np.array([label for label in labels if label is not None])
+                actions += (vectors.T * abs(kept.amplitudes) ** 2).sum(axis=1) / 2
+            left = Fit(window, window.laid_out(signals[j]), False, kept).residual
+            distance = max(distance, window.largest(left))  # step (f)
+        largest = max((abs(found.lines.amplitudes[0]) for found in spectra if len(found.lines)), default=1)
+        frequencies = arithmetic.array(list(basis.values())) * self.bin
+        return Projection(
+            tuple(basis), frequencies, actions, amplitudes, *self.lattice.from_signals(start), distance / largest
+        )

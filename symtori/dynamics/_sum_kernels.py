@@ -1,0 +1,52 @@
+"""The sums over all samples in a frequency analysis: compiled for doubles, run as they stand on mpmath numbers.
+
+Samples lie in rows. A line's wave is a factor for the row times a factor for the column, so that about
+2√n exponentials serve n samples. Complex arrays come as pairs (real part, imaginary part).
+"""
+
+from typing import Any
+
+from numba import njit
+
+
+def subtract_lines(signal: Any, rows: Any, columns: Any, residual: Any) -> None:
+    """residual[a, b] = signal[a, b] − Σ_k rows[k, a] columns[k, b]."""
+    (signal_re, signal_im), (out_re, out_im) = signal, residual
+    (row_re, row_im), (column_re, column_im) = rows, columns
+    height, width = signal_re.shape
+    for a in range(height):
+        for b in range(width):
+            out_re[a, b] = signal_re[a, b]
+            out_im[a, b] = signal_im[a, b]
+        for k in range(len(row_re)):
+            re, im = row_re[k, a], row_im[k, a]
+            for b in range(width):
+                out_re[a, b] -= re * column_re[k, b] - im * column_im[k, b]
+                out_im[a, b] -= re * column_im[k, b] + im * column_re[k, b]
+
+
+def row_moments(values: Any, columns: Any, offsets: Any, moments: Any) -> None:
+    """moments[m, k, a] = Σ_b values[a, b] conj(columns[k, b]) offsets[b]**m, for m = 0, 1, 2."""
+    (value_re, value_im), (column_re, column_im) = values, columns
+    height, width = value_re.shape
+    for a in range(height):
+        for k in range(len(column_re)):
+            re0 = im0 = re1 = im1 = re2 = im2 = 0.0
+            for b in range(width):
+                re = value_re[a, b] * column_re[k, b] + value_im[a, b] * column_im[k, b]
+                im = value_im[a, b] * column_re[k, b] - value_re[a, b] * column_im[k, b]
+                offset = offsets[b]
+                square = offset * offset
+                re0 += re
+                im0 += im
+                re1 += re * offset
+                im1 += im * offset
+                re2 += re * square
+                im2 += im * square
+            moments[0, k, a] = re0 + im0 * 1j
+            moments[1, k, a] = re1 + im1 * 1j
+            moments[2, k, a] = re2 + im2 * 1j
+
+
+compiled_subtract_lines = njit(cache=True, nogil=True, fastmath={"contract"})(subtract_lines)
+compiled_row_moments = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})(row_moments)

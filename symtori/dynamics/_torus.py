@@ -1,0 +1,184 @@
+"""The search for an elliptic torus by frequency analysis."""
+
+import warnings
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symtori import _inputs
+from symtori._precision import Real
+from symtori._progress import progress_bar
+from symtori.dynamics._arithmetic import Arithmetic
+from symtori.dynamics._lattice import Lattice
+from symtori.dynamics._projection import Projector
+from symtori.dynamics._result import Result
+from symtori.errors import ConvergenceWarning, InputError
+from symtori.models._chain import FPUChain
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RefinedTorus(Result):
+    """A point x, y of a torus, with the frequencies and actions of the `modes` that carry it.
+
+    `amplitudes` has the largest line of the torus in each mode's signal. `errors` has, for each iteration, the
+    largest distance of a signal from the torus, over the largest line. The other fields are the settings.
+    """
+
+    converged: bool
+    modes: tuple[int, ...]
+    frequencies: Any
+    actions: Any
+    energy: Real
+    x: Any
+    y: Any
+    amplitudes: Any
+    errors: tuple[float, ...]
+    chain: FPUChain
+    duration: Fraction
+    step: Fraction
+    sample: Fraction
+    components: int
+    window: int
+    tolerance: Fraction
+    frequency_tolerance: Fraction
+    max_order: int
+    max_iterations: int
+    patience: int
+    seed: Fraction
+    precision: int
+
+    @property
+    def iterations(self) -> int:
+        """How many orbits were integrated and analysed."""
+        return len(self.errors)
+
+    @property
+    def specific_energy(self) -> Real:
+        """The energy over N."""
+        arithmetic = Arithmetic(self.precision)
+        with arithmetic.active():
+            return arithmetic.result(self.energy / self.chain.N)
+
+    @property
+    def period(self) -> Real:
+        """The period of a one-dimensional torus, as `monodromy` takes it."""
+        if len(self.modes) != 1:
+            raise InputError(f"only a one-dimensional torus has a period; this has {len(self.modes)} frequencies")
+        arithmetic = Arithmetic(self.precision)
+        with arithmetic.active():
+            return arithmetic.result(2 * arithmetic.pi / abs(self.frequencies[0]))
+
+    def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        title = f"{len(self.modes)}D torus" if self.converged else "No torus found"
+        return f"{title} in a chain with N = {self.chain.N}", [
+            ("modes", self.modes),
+            ("frequencies", self.frequencies),
+            ("actions", self.actions),
+            ("energy", self.energy),
+            ("iterations", self.iterations),
+            ("error", f"{self.errors[-1]:.2g}"),
+        ]
+
+
+def search_torus(
+    project: Projector, x: np.ndarray, y: np.ndarray, modes: tuple[int, ...], dimension: int, bar: Any = None
+) -> RefinedTorus:
+    """Repeat the projection until the orbit lies on its torus, or has stopped coming nearer."""
+    arithmetic, settings = project.arithmetic, project.settings
+    errors: list[float] = []
+    while True:
+        found = project(x, y, modes, dimension)
+        x, y, modes = found.x, found.y, found.modes
+        errors.append(float(found.error))
+        if bar is not None:
+            bar.update()
+        complete = len(modes) == dimension
+        converged = complete and bool(found.error <= project.number("tolerance"))
+        earlier = errors[: -settings["patience"]]
+        stalled = bool(earlier) and min(errors[len(earlier) :]) > 0.7 * min(earlier)
+        if converged or stalled or not complete or len(errors) == settings["max_iterations"]:
+            break
+    return RefinedTorus(
+        converged=converged,
+        modes=modes,
+        frequencies=arithmetic.vector(found.frequencies),
+        actions=arithmetic.vector(found.actions),
+        energy=arithmetic.result(project.lattice.energy(x, y)),
+        x=arithmetic.vector(x),
+        y=arithmetic.vector(y),
+        amplitudes=arithmetic.vector(found.amplitudes),
+        errors=tuple(errors),
+        chain=project.lattice.chain,
+        **settings,
+    )
+
+
+def _candidate_modes(lattice: Lattice, modes: Any, dimension: Any) -> tuple[tuple[int, ...], int]:
+    """The modes that may carry the torus, and its dimension."""
+    count = _inputs.integer(dimension, "dimension", 1)
+    if count >= lattice.N:
+        raise InputError(f"dimension = {count} is more than the {lattice.N - 1} modes of this chain")
+    if modes is None:
+        return tuple(range(1, lattice.N)), count
+    chosen = [lattice.mode(mode, "mode") for mode in _inputs.sequence(modes, "modes")]
+    if not len(set(chosen)) == len(chosen) == count:
+        raise InputError(f"modes must be {count} different modes, as dimension = {count}; got {chosen}")
+    return tuple(sorted(chosen)), count
+
+
+def refine_torus(
+    chain: FPUChain,
+    x: Any,
+    y: Any,
+    dimension: int = 1,
+    *,
+    modes: Any = None,
+    duration: Any = 65536,
+    step: Any = "1/8",
+    sample: Any = "1/2",
+    components: int = 25,
+    window: int = 1,
+    tolerance: Any = "2e-6",
+    frequency_tolerance: Any = "1e-12",
+    max_order: int = 20,
+    max_iterations: int = 20,
+    patience: int = 3,
+    seed: Any = "1e-14",
+    precision: int = 53,
+    memory_limit: Any = None,
+    progress: bool | None = None,
+) -> RefinedTorus:
+    """Move x, y onto a nearby elliptic torus, by removing from its orbit the lines foreign to the torus.
+
+    `modes` carry the torus: by default those with the largest independent lines. `tolerance`,
+    `frequency_tolerance`, `max_order` and `components` are the paper's μ_tol, ε_tol, K_M and N_C. The search
+    gives up, with a `ConvergenceWarning`, after `patience` iterations without progress.
+
+    >>> import symtori as st
+    >>> found = st.refine_torus(st.FPUChain(4, beta="1/4"), [0.8, 1.1, 0.8], [0, 0, 0], duration=2048)
+    >>> found.converged, found.modes, round(float(found.frequencies[0]), 2)
+    (True, (1,), 0.8)
+    """
+    options = dict(locals())
+    lattice = Lattice(chain, precision)
+    candidates, dimension = _candidate_modes(lattice, modes, dimension)
+    x, y = lattice.state(x, y)
+    if not (x.any() or y.any()):
+        raise InputError("x and y are the equilibrium, which lies on no torus; excite a mode")
+    project = Projector(lattice, options, memory_limit)
+    total = project.settings["max_iterations"]
+    with lattice.arithmetic.active(), progress_bar(progress, "refining", total=total) as bar:
+        found = search_torus(project, x, y, candidates, dimension, bar)
+    if len(found.modes) < dimension:
+        problem = f"the orbit shows {len(found.modes)} of {dimension} independent frequencies. Excite each mode"
+    else:
+        problem = (
+            f"after {found.iterations} iterations the error is {found.errors[-1]:.2g}, above the tolerance "
+            f"{float(found.tolerance):.2g}. The orbit may be unstable; otherwise start nearer, or raise "
+            "duration or components"
+        )
+    if not found.converged:
+        warnings.warn(f"no torus found: {problem}.", ConvergenceWarning, stacklevel=2)
+    return found
