@@ -186,7 +186,9 @@ def frequency_analysis(
     with arithmetic.active(), progress_bar(progress, "lines", total=count) as bar:
         values, real, data_bits = checked_signal(column, arithmetic)
         hanning = Window(samples, order, arithmetic)
-        lines = decompose(hanning, values, count, real=real, threshold=least, data_bits=data_bits, bar=bar).lines
+        lines = decompose(
+            hanning, values, count, real=real, threshold=least, data_bits=data_bits, bar=bar
+        ).lines
         bins, phases = _frequencies_and_phases(hanning, lines, real)
         scale = abs(values).max() or 1  # squares of the values themselves could overflow
         scaled = Lines(lines.bins, lines.amplitudes / scale, lines.pinned)

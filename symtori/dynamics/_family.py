@@ -53,7 +53,9 @@ class TorusFamily(Result):
     def plot(self, ax: Any = None) -> Any:
         """Plot the frequency against the specific energy, and return the matplotlib Axes."""
         energies, frequencies = (np.array(v, dtype=float) for v in (self.specific_energies, self.frequencies))
-        return _plots.family(ax, energies, frequencies, None if self.breakdown is None else float(self.breakdown))
+        return _plots.family(
+            ax, energies, frequencies, None if self.breakdown is None else float(self.breakdown)
+        )
 
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
         rows: list[tuple[str, Any]] = [
@@ -61,7 +63,9 @@ class TorusFamily(Result):
             for name, values in (("specific energy", self.specific_energies), ("frequency", self.frequencies))
             if self.tori
         ]
-        rows.append(("breakdown", "not reached" if self.breakdown is None else f"{float(self.breakdown):.5g}"))
+        rows.append(
+            ("breakdown", "not reached" if self.breakdown is None else f"{float(self.breakdown):.5g}")
+        )
         return f"{len(self.tori)} tori of mode {self.mode} in a chain with N = {self.chain.N}", rows
 
 
@@ -70,7 +74,9 @@ def _search_options(given: dict[str, Any]) -> dict[str, Any]:
     defaults = dict(refine_torus.__kwdefaults__ or {})
     del defaults["modes"], defaults["progress"]
     for name in given.keys() - defaults.keys():
-        raise InputError(f"continue_family has no option {name!r}; those of the search are {', '.join(defaults)}")
+        raise InputError(
+            f"continue_family has no option {name!r}; those of the search are {', '.join(defaults)}"
+        )
     return defaults | given
 
 
@@ -124,7 +130,9 @@ def continue_family(
     growth = first_zeta
     with arithmetic.active(), progress_bar(progress, "tori") as bar:
         signals = arithmetic.zeros(lattice.N - 1) * 1j
-        signals[mode - 1] = 1j * (arithmetic.number(2 * lattice.N * lowest) / lattice.frequencies[mode - 1]) ** 0.5
+        signals[mode - 1] = (
+            1j * (arithmetic.number(2 * lattice.N * lowest) / lattice.frequencies[mode - 1]) ** 0.5
+        )
         found = _attempt(project, *lattice.from_signals(signals), mode, 0)
         while found or (tori and growth > least_zeta):
             if found:

@@ -126,7 +126,9 @@ def _run_batch(
     from symtori.dynamics._step_kernel import advance, compiled_advance
 
     arithmetic, N, count = lattice.arithmetic, lattice.N, len(x0)
-    kernel, chunk = (compiled_advance, _COMPILED_CHUNK) if arithmetic.double else (advance, _INTERPRETED_CHUNK)
+    kernel, chunk = (
+        (compiled_advance, _COMPILED_CHUNK) if arithmetic.double else (advance, _INTERPRETED_CHUNK)
+    )
     scheme = sbab3(N, grid.step, grid.corrector, arithmetic.working_bits)
     reach = len(scheme.drift_taps[0]) - 1
     x, y = arithmetic.zeros(N + 1, lanes), arithmetic.zeros(N + 1 + 2 * reach, lanes)

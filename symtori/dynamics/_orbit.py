@@ -67,13 +67,12 @@ class Orbit(Result):
         return self._derived(Lattice.energy)
 
     @cached_property
-    def energy_error(self) -> Any:
-        """The largest |E − E₀| / |E₀| over the samples; the absolute error where E₀ = 0."""
+    def energy_error(self) -> np.ndarray:
+        """|E − E₀| / |E₀| at each sample; the absolute error where E₀ = 0."""
         arithmetic = Lattice(self.chain, self.precision).arithmetic
         with arithmetic.active(), np.errstate(invalid="ignore"):
             start = self.energy[..., :1]
-            errors = abs(self.energy - start) / np.where(start == 0, 1, abs(start))
-            return arithmetic.result(errors.max(axis=-1) + 0 * errors[..., -1])  # mpf's max skips NaN
+            return arithmetic.result(abs(self.energy - start) / np.where(start == 0, 1, abs(start)))
 
     def plot(self, ax: Any = None, *, modes: Any = None, orbit: Any = None) -> Any:
         """Plot the energy of `modes` against time, by default of the five that reach the most.
@@ -94,11 +93,12 @@ class Orbit(Result):
         return _plots.mode_energies(ax, self.times.astype(float), energies, shown)
 
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        largest_errors = np.atleast_2d(self.energy_error).astype(float).max(axis=1)
         rows: list[tuple[str, Any]] = [
             ("samples", f"{len(self.times)}, to t = {float(self.times[-1]):.10g}"),
             ("step", f"{float(self.step):.10g}"),
             ("energy", self.energy[..., 0][()]),
-            ("energy error", [f"{float(error):.2g}" for error in np.ravel(self.energy_error)]),
+            ("largest energy error", [f"{error:.2g}" for error in largest_errors]),
         ]
         if self.x.ndim == 2:
             return f"Orbit of a chain with N = {self.chain.N}", rows
@@ -125,7 +125,7 @@ def integrate(
 
     >>> import symtori as st
     >>> orbit = st.integrate(st.FPUChain(4, beta="1/4"), [0.5, 0.7, 0.5], [0, 0, 0], duration=100)
-    >>> orbit.signals.shape, orbit.energy_error < 1e-8
+    >>> orbit.signals.shape, bool(orbit.energy_error.max() < 1e-8)
     ((201, 3), True)
     """
     lattice = Lattice(chain, precision)

@@ -11,7 +11,7 @@ from symtori._limits import check_memory
 from symtori._precision import Real
 from symtori._progress import progress_bar
 from symtori.dynamics._analysis import at_first_sample, bin_width
-from symtori.dynamics._fit import Fit
+from symtori.dynamics._fit import Fit, Lines
 from symtori.dynamics._integrator import positive_fraction, raise_if_escaped, run, time_grid
 from symtori.dynamics._labels import Label, find_labels, integer_vectors
 from symtori.dynamics._lattice import Lattice
@@ -21,6 +21,8 @@ from symtori.dynamics._window import Window
 
 # Lines under this share of the tolerance can neither pass nor fail a torus, and are not sought.
 _NEGLIGIBLE = 1e-4
+# Many lines add up, so one of this share of the tolerance must not be left over.
+_TOLERABLE = 0.03
 # A quasi-periodic signal gives up its lines in a few looks; a chaotic one would go on.
 _ROUNDS = 5
 # In bins: however weak a line, it is no harmonic if it lies further from one.
@@ -55,7 +57,7 @@ class Projector:
             "seed": _inputs.fraction(options["seed"], "seed"),
             "precision": self.arithmetic.bits,
         }
-        for name in ("components", "max_order", "max_iterations", "patience"):
+        for name in ("components", "max_components", "max_order", "max_iterations", "patience"):
             self.settings[name] = _inputs.integer(options[name], name, 1)
         for name in ("tolerance", "frequency_tolerance"):
             self.settings[name] = positive_fraction(options[name], name)
@@ -75,7 +77,9 @@ class Projector:
     def _signals(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Step (b): Y + iX as [mode, sample]."""
         lattice = self.lattice
-        signals = np.empty((lattice.N - 1, self.window.samples), complex if self.arithmetic.double else object)
+        signals = np.empty(
+            (lattice.N - 1, self.window.samples), complex if self.arithmetic.double else object
+        )
 
         def record(_: slice, samples: slice, new_x: np.ndarray, new_y: np.ndarray) -> None:
             signals[:, samples] = lattice.signals(new_x[0], new_y[0]).T
@@ -91,7 +95,9 @@ class Projector:
         What the analysis leaves unexplained shifts a line by up to its share of the line's amplitude, in bins.
         Without that allowance weak harmonics, and all those of a short window, would pass for foreign lines.
         """
-        doubts = np.minimum(found.remainder / abs(found.lines.amplitudes).astype(float) + doubt, _WIDEST_DOUBT)
+        doubts = np.minimum(
+            found.remainder / abs(found.lines.amplitudes).astype(float) + doubt, _WIDEST_DOUBT
+        )
         tolerances = self.arithmetic.array(doubts) + self.number("frequency_tolerance") / self.bin
         order, M = self.settings["max_order"], self.window.intervals
         return find_labels(found.lines.bins, self.arithmetic.array(basis), order, tolerances, M)
@@ -132,32 +138,54 @@ class Projector:
         choices = np.concatenate([shifts + line, shifts - line])
         return choices[abs(choices - expected).argmin()]
 
+    def _torus_lines(
+        self, signal: np.ndarray, found: Decomposition, basis: list[Real], doubt: float, size: Real
+    ) -> tuple[Lines, list[tuple[int, ...]]]:
+        """The lines of a signal that belong to the torus, and their labels.
+
+        Where they fill the list, those cut off would fail step (f) on the torus itself, so the list grows.
+        """
+        count, most = self.settings["components"], self.settings["max_components"]
+        while True:
+            labels = self._labels(found, basis, doubt)
+            known = [label for label in labels if label is not None]
+            crowded = len(labels) == count < most and len(known) >= 0.75 * count
+            if not crowded or found.remainder <= self.number("tolerance") * size * _TOLERABLE:
+                return found.lines[np.array([label is not None for label in labels], dtype=bool)], known
+            count = min(2 * count, most)
+            found = self._decomposed(signal, count, size)
+
+    def _decomposed(self, signal: np.ndarray, components: int, size: Real) -> Decomposition:
+        """Step (c), for an orbit whose largest signal reaches `size`."""
+        round_off = 8 * self.arithmetic.epsilon * self.window.intervals
+        least = size * max(self.number("tolerance") * _NEGLIGIBLE, round_off)
+        return decompose(self.window, signal, components, threshold=least, rounds=_ROUNDS)
+
     def __call__(self, x: np.ndarray, y: np.ndarray, modes: tuple[int, ...], dimension: int) -> Projection:
         """Project the orbit of x, y on a torus that `dimension` of `modes` carry."""
         arithmetic, window = self.arithmetic, self.window
         signals = self._signals(x, y)
-        share = max(self.number("tolerance") * _NEGLIGIBLE, 8 * arithmetic.epsilon * window.intervals)
-        least = abs(signals[:, :: max(1, window.samples // 512)]).max() * share
-        spectra = [  # step (c)
-            decompose(window, signal, self.settings["components"], threshold=least, rounds=_ROUNDS)
-            for signal in signals
-        ]
+        size = abs(signals[:, :: max(1, window.samples // 512)]).max()
+        spectra = [self._decomposed(signal, self.settings["components"], size) for signal in signals]
         basis, doubt = self._fundamentals(spectra, modes, dimension)
 
         start, amplitudes = arithmetic.zeros(len(signals)) * 1j, arithmetic.zeros(len(signals))
         actions, distance = arithmetic.zeros(len(basis)), 0
         for j, found in enumerate(spectra):
-            labels = self._labels(found, list(basis.values()), doubt)
-            kept = found.lines[np.array([label is not None for label in labels], dtype=bool)]
+            kept, labels = self._torus_lines(signals[j], found, list(basis.values()), doubt, size)
             if len(kept):
                 start[j], amplitudes[j] = at_first_sample(window, kept).sum(), abs(kept.amplitudes[0])  # (e)
                 # ∮ Y dX / 2π around each angle of the torus.
-                vectors = np.array([label for label in labels if label is not None])
-                actions += (vectors.T * abs(kept.amplitudes) ** 2).sum(axis=1) / 2
+                actions += (np.array(labels).T * abs(kept.amplitudes) ** 2).sum(axis=1) / 2
             left = Fit(window, window.laid_out(signals[j]), False, kept).residual
             distance = max(distance, window.largest(left))  # step (f)
         largest = max((abs(found.lines.amplitudes[0]) for found in spectra if len(found.lines)), default=1)
         frequencies = arithmetic.array(list(basis.values())) * self.bin
         return Projection(
-            tuple(basis), frequencies, actions, amplitudes, *self.lattice.from_signals(start), distance / largest
+            tuple(basis),
+            frequencies,
+            actions,
+            amplitudes,
+            *self.lattice.from_signals(start),
+            distance / largest,
         )

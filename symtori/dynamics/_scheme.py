@@ -67,9 +67,7 @@ def sbab3(N: int, step: Fraction, corrector: bool, bits: int) -> Scheme:
             return _taps(lambda nu: t * mpmath.sinc(nu * t), N, bits)
 
         def tension(*times: Real) -> list[Real]:
-            return _taps(
-                lambda nu: sum(mpmath.tan(nu * t / 2) / nu if nu else t / 2 for t in times), N, bits
-            )
+            return _taps(lambda nu: sum(mpmath.tan(nu * t / 2) / nu if nu else t / 2 for t in times), N, bits)
 
         rows = [drift(outer), drift(inner), drift(outer), *[tension(outer, inner)] * 2, tension(outer)]
         width = max(map(len, rows))

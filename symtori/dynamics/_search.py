@@ -68,7 +68,9 @@ class _Search:
         self.data_bits = min(data_bits, fit.window.arithmetic.bits)
         self.lobe = self.window.order + 2
         # Each line has three unknowns, and the samples must outnumber them.
-        self.capacity = min(2 * components + _SPARE_LINES, (self.window.samples - 1) // (3 if self.real else 2))
+        self.capacity = min(
+            2 * components + _SPARE_LINES, (self.window.samples - 1) // (3 if self.real else 2)
+        )
         self.spent_edges: set[float] = set()
         self._look()
 
@@ -181,7 +183,9 @@ def decompose(
         return Decomposition(NO_LINES, float(scale))
     signal, lines = signal / scale, NO_LINES
     # Double finds the lines that it can see at a small share of the cost; the working precision goes on.
-    windows = [window] if arithmetic.double else [Window(window.samples, window.order, Arithmetic(DOUBLE)), window]
+    windows = (
+        [window] if arithmetic.double else [Window(window.samples, window.order, Arithmetic(DOUBLE)), window]
+    )
     for stage in windows:
         values = signal.astype(complex, copy=False) if stage.arithmetic.double else signal
         fit = Fit(stage, stage.laid_out(values), real, lines).refined(_iterations(stage))
@@ -192,7 +196,9 @@ def decompose(
         search.run(rounds or 2 * components + 8, bar)
         lines = search.fit.lines
         if stage is not window:
-            amplitudes = arithmetic.array(lines.amplitudes.real) + arithmetic.array(lines.amplitudes.imag) * 1j
+            amplitudes = (
+                arithmetic.array(lines.amplitudes.real) + arithmetic.array(lines.amplitudes.imag) * 1j
+            )
             lines = Lines(arithmetic.array(lines.bins), amplitudes, lines.pinned)
     order = np.argsort(-abs(lines.amplitudes), kind="stable")[:components]
     lines = replace(lines, amplitudes=lines.amplitudes * scale)[order]

@@ -59,7 +59,9 @@ def checked_signal(array: np.ndarray, arithmetic: Arithmetic) -> tuple[np.ndarra
         data_bits = min(data_bits, DOUBLE)
     pairs = [(z.real, z.imag) if both else (z, 0) for z, both in zip(array, is_complex, strict=True)]
     bits = arithmetic.working_bits
-    exact = [[_inputs.fraction(v, f"signal at index {i}", bits) for v in pair] for i, pair in enumerate(pairs)]
+    exact = [
+        [_inputs.fraction(v, f"signal at index {i}", bits) for v in pair] for i, pair in enumerate(pairs)
+    ]
     try:
         re, im = arithmetic.array(exact).T
     except OverflowError:
@@ -95,7 +97,9 @@ def even_spacing(times: np.ndarray, bits: int, where: Callable[[int], str] = "in
     spacing, steps = (last - first) / count, np.diff(values)
     if (steps <= 0).any():
         i = int(np.argmax(steps <= 0)) + 1
-        raise InputError(f"the times must rise, but {values[i]:.15g} at {where(i)} follows {values[i - 1]:.15g}")
+        raise InputError(
+            f"the times must rise, but {values[i]:.15g} at {where(i)} follows {values[i - 1]:.15g}"
+        )
 
     ticks = np.arange(count + 1)
     errors = values - values[0] - ticks * float(spacing)
@@ -105,7 +109,9 @@ def even_spacing(times: np.ndarray, bits: int, where: Callable[[int], str] = "in
     noise = 2 * epsilon * largest + count * np.finfo(float).eps * (values[-1] - values[0])
     if np.abs(errors).max() > min(noise, 1e-3 * float(spacing)):
         places = _rounding(values)
-        allowed = np.minimum(noise + (places + max(places[0], places[-1])) / 2, _LARGEST_EXCUSE * float(spacing))
+        allowed = np.minimum(
+            noise + (places + max(places[0], places[-1])) / 2, _LARGEST_EXCUSE * float(spacing)
+        )
         if (np.abs(errors) > allowed).any():
             usual = np.median(steps)
             i = int(np.abs(steps - usual).argmax()) + 1
@@ -132,5 +138,7 @@ def sample_spacing(dt: Any, samples: int, bits: int) -> Fraction:
         return positive_fraction(dt[()] if isinstance(dt, np.ndarray) else dt, "dt", bits)
     times = as_column(dt, "dt")
     if len(times) != samples:
-        raise InputError(f"dt must be one spacing, or a time for each of the {samples} samples; got {len(times)}")
+        raise InputError(
+            f"dt must be one spacing, or a time for each of the {samples} samples; got {len(times)}"
+        )
     return even_spacing(times, bits)

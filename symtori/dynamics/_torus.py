@@ -40,6 +40,7 @@ class RefinedTorus(Result):
     step: Fraction
     sample: Fraction
     components: int
+    max_components: int
     window: int
     tolerance: Fraction
     frequency_tolerance: Fraction
@@ -65,7 +66,9 @@ class RefinedTorus(Result):
     def period(self) -> Real:
         """The period of a one-dimensional torus, as `monodromy` takes it."""
         if len(self.modes) != 1:
-            raise InputError(f"only a one-dimensional torus has a period; this has {len(self.modes)} frequencies")
+            raise InputError(
+                f"only a one-dimensional torus has a period; this has {len(self.modes)} frequencies"
+            )
         arithmetic = Arithmetic(self.precision)
         with arithmetic.active():
             return arithmetic.result(2 * arithmetic.pi / abs(self.frequencies[0]))
@@ -139,6 +142,7 @@ def refine_torus(
     step: Any = "1/8",
     sample: Any = "1/2",
     components: int = 25,
+    max_components: int = 200,
     window: int = 1,
     tolerance: Any = "2e-6",
     frequency_tolerance: Any = "1e-12",
@@ -153,8 +157,9 @@ def refine_torus(
     """Move x, y onto a nearby elliptic torus, by removing from its orbit the lines foreign to the torus.
 
     `modes` carry the torus: by default those with the largest independent lines. `tolerance`,
-    `frequency_tolerance`, `max_order` and `components` are the paper's μ_tol, ε_tol, K_M and N_C. The search
-    gives up, with a `ConvergenceWarning`, after `patience` iterations without progress.
+    `frequency_tolerance`, `max_order` and `components` are the paper's μ_tol, ε_tol, K_M and N_C. A signal
+    with too many lines of the torus for `components` gets more, up to `max_components`. The search gives up,
+    with a `ConvergenceWarning`, after `patience` iterations without progress.
 
     >>> import symtori as st
     >>> found = st.refine_torus(st.FPUChain(4, beta="1/4"), [0.8, 1.1, 0.8], [0, 0, 0], duration=2048)
@@ -172,12 +177,14 @@ def refine_torus(
     with lattice.arithmetic.active(), progress_bar(progress, "refining", total=total) as bar:
         found = search_torus(project, x, y, candidates, dimension, bar)
     if len(found.modes) < dimension:
-        problem = f"the orbit shows {len(found.modes)} of {dimension} independent frequencies. Excite each mode"
+        problem = (
+            f"the orbit shows {len(found.modes)} of {dimension} independent frequencies. Excite each mode"
+        )
     else:
         problem = (
             f"after {found.iterations} iterations the error is {found.errors[-1]:.2g}, above the tolerance "
             f"{float(found.tolerance):.2g}. The orbit may be unstable; otherwise start nearer, or raise "
-            "duration or components"
+            "duration or max_order"
         )
     if not found.converged:
         warnings.warn(f"no torus found: {problem}.", ConvergenceWarning, stacklevel=2)

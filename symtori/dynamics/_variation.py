@@ -66,7 +66,9 @@ def window_order(grid: Grid, window: Any) -> int:
     order = _inputs.integer(window, "window", 0)
     needed = max(FEWEST_SAMPLES, 4 * order + 4)
     if grid.intervals + 1 < needed:
-        raise InputError(f"duration is too short: it holds {grid.intervals + 1} samples, and {needed} are needed")
+        raise InputError(
+            f"duration is too short: it holds {grid.intervals + 1} samples, and {needed} are needed"
+        )
     return order
 
 
@@ -132,7 +134,9 @@ def frequency_variation(
         columns = found[:, 0], abs(found[:, 1] - found[:, 0]), lattice.energy(x, y)
     if not many:
         raise_if_escaped(lattice, escapes[0])
-    frequency, variation, energy = (arithmetic.vector(c) if many else arithmetic.result(c[0]) for c in columns)
+    frequency, variation, energy = (
+        arithmetic.vector(c) if many else arithmetic.result(c[0]) for c in columns
+    )
     return FrequencyVariation(
         frequency=frequency,
         variation=variation,
