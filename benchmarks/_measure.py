@@ -46,7 +46,7 @@ def _resident_bytes(field: str) -> int:
 
 
 def peak_megabytes(job: Job) -> float:
-    """The peak of resident memory over a run, above its start. Off Linux only Python and NumPy are counted."""
+    """The peak of resident memory over a run, above its start. Off Linux only Python and NumPy count."""
     gc.collect()
     with suppress(OSError, AttributeError):
         ctypes.CDLL("libc.so.6").malloc_trim(0)  # memory freed earlier would be reused unseen

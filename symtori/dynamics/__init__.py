@@ -7,6 +7,7 @@ from symtori.dynamics._analysis import SpectralLines, frequency_analysis
 from symtori.dynamics._family import TorusFamily, continue_family
 from symtori.dynamics._monodromy import Monodromy, monodromy
 from symtori.dynamics._orbit import Orbit, integrate
+from symtori.dynamics._signal_file import read_signal
 from symtori.dynamics._torus import RefinedTorus, refine_torus
 from symtori.dynamics._variation import FrequencyVariation, frequency_variation
 
@@ -22,5 +23,6 @@ __all__ = [
     "frequency_variation",
     "integrate",
     "monodromy",
+    "read_signal",
     "refine_torus",
 ]

@@ -17,7 +17,7 @@ from symtori.dynamics._integrator import positive_fraction
 from symtori.dynamics._labels import Label, find_labels
 from symtori.dynamics._result import Result
 from symtori.dynamics._search import decompose
-from symtori.dynamics._signals import FEWEST_SAMPLES, as_column, checked_signal, sample_spacing
+from symtori.dynamics._signals import as_column, checked_signal, fewest_samples, sample_spacing
 from symtori.dynamics._window import Window, spectrum_size
 from symtori.errors import InputError
 
@@ -172,7 +172,7 @@ def frequency_analysis(
     count, order = _inputs.integer(components, "components", 1), _inputs.integer(window, "window", 0)
     least = None if threshold is None else arithmetic.number(positive_fraction(threshold, "threshold"))
     column = as_column(signal, "signal")
-    samples, needed = len(column), max(FEWEST_SAMPLES, 4 * order + 4)
+    samples, needed = len(column), fewest_samples(order)
     if samples < needed:
         state = f"is too short: it has {samples}" if samples else "is empty: it has no"
         raise InputError(f"signal {state} samples, and a window of order {order} needs at least {needed}")

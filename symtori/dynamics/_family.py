@@ -80,6 +80,31 @@ def _search_options(given: dict[str, Any]) -> dict[str, Any]:
     return defaults | given
 
 
+def _symmetry(lattice: Lattice, mode: int) -> np.ndarray:
+    """Which modes hold even and odd harmonics all along the family, as [mode - 1, parity].
+
+    A product of n waves of the mode has a wave number a × mode and a harmonic, both a and the harmonic of the
+    parity of n, and n is odd if α = 0. Where the family turns unstable, a stable branch without this symmetry
+    may split off, and a search free to follow it would never report the breakdown.
+    """
+    N = lattice.N
+    multiples = np.arange(2 * N) if lattice.alpha else np.arange(1, 2 * N, 2)
+    allowed = np.zeros((N + 1, 2), dtype=bool)
+    allowed[abs((multiples * mode + N) % (2 * N) - N), multiples % 2] = True
+    return allowed[1:N]
+
+
+def _first_start(lattice: Lattice, mode: int, specific_energy: Fraction) -> tuple[np.ndarray, np.ndarray]:
+    """The state at rest with one mode alone displaced, at about this specific energy."""
+    energy = lattice.arithmetic.number(lattice.N * specific_energy)
+    signals = lattice.arithmetic.zeros(lattice.N - 1) * 1j
+    signals[mode - 1] = 1j * (2 * energy / lattice.frequencies[mode - 1]) ** 0.5
+    x, y = lattice.from_signals(signals)
+    for _ in range(12):  # the energy goes as a power of x between 2 and 4, so this converges
+        x = x * abs(energy / (lattice.energy(x, y) or energy)) ** (1 / 3)
+    return x, y
+
+
 def _attempt(project: Projector, x: np.ndarray, y: np.ndarray, mode: int, last: Real) -> RefinedTorus | None:
     """The torus near x, y, if there is one that carries the family on from the energy `last`."""
     try:
@@ -124,16 +149,12 @@ def continue_family(
         raise InputError(f"stop = {float(highest):.6g} must be above start = {float(lowest):.6g}")
     if first_zeta <= least_zeta:
         raise InputError(f"zeta = {zeta} must be above min_zeta = {min_zeta}")
-    project = Projector(lattice, options, options["memory_limit"])
+    project = Projector(lattice, options, _symmetry(lattice, mode))
 
     tori: list[RefinedTorus] = []
     growth = first_zeta
     with arithmetic.active(), progress_bar(progress, "tori") as bar:
-        signals = arithmetic.zeros(lattice.N - 1) * 1j
-        signals[mode - 1] = (
-            1j * (arithmetic.number(2 * lattice.N * lowest) / lattice.frequencies[mode - 1]) ** 0.5
-        )
-        found = _attempt(project, *lattice.from_signals(signals), mode, 0)
+        found = _attempt(project, *_first_start(lattice, mode, lowest), mode, 0)
         while found or (tori and growth > least_zeta):
             if found:
                 tori.append(found)

@@ -96,7 +96,7 @@ def _momentum_bounds(lattice: Lattice, x: np.ndarray, y: np.ndarray) -> np.ndarr
 def run(lattice: Lattice, grid: Grid, x: np.ndarray, y: np.ndarray, record: Recorder, bar: Any) -> np.ndarray:
     """Integrate the rows of x and y, and return the time of each escape, NaN for none.
 
-    Samples go to `record` in pieces, and `bar` counts them. Those after an escape mean nothing, or are left out.
+    Samples go to `record` in pieces, and `bar` counts them. Those after an escape mean nothing.
     """
     record(slice(0, len(x)), slice(0, 1), x[:, None], y[:, None])
     survived = np.zeros(len(x), dtype=np.int64)

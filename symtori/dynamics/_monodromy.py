@@ -27,7 +27,7 @@ _WORST_CLOSURE = 1e-3
 class Monodromy(Result):
     """The derivative of the flow over one period, in the variables (x, y), and its eigenvalues.
 
-    `multipliers` start with the pair at 1. `cosines` has Re (λ + 1/λ)/2 of each other pair, ascending: that is
+    `multipliers` start with the pair at 1. `cosines` has Re (λ + 1/λ)/2 of each other pair, ascending:
     cos(2πΩ/ω) on a stable orbit. `closure` is the relative distance between the two ends of the orbit, and
     bounds the accuracy of the rest.
     """
@@ -85,7 +85,7 @@ def monodromy(
 ) -> Monodromy:
     """Integrate the variational equations over one period of the orbit through x, y.
 
-    An orbit that does not close to 1e-3 gives a `ConvergenceWarning`, and the plain eigenvalues of its matrix.
+    An orbit that does not close to 1e-3 gives a `ConvergenceWarning`, and its matrix's plain eigenvalues.
 
     >>> import symtori as st
     >>> chain = st.FPUChain(4, beta="1/4")

@@ -1,4 +1,4 @@
-"""The figures of the numerical side. Each function draws on the given Axes, or on new ones, and returns them."""
+"""The figures of the numerical side. Each draws on the given Axes, or on new ones, and returns them."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -43,9 +43,13 @@ class Projection:
 
 
 class Projector:
-    """The settings of a search, checked, and the pass that uses them."""
+    """The settings of a search, checked, and the pass that uses them.
 
-    def __init__(self, lattice: Lattice, options: dict[str, Any], memory_limit: Any) -> None:
+    `allowed[j - 1, p]` says whether mode j of the torus can have harmonics k with |k|₁ ≡ p (mod 2).
+    """
+
+    def __init__(self, lattice: Lattice, options: dict[str, Any], allowed: np.ndarray | None = None) -> None:
+        self.allowed = np.ones((lattice.N - 1, 2), dtype=bool) if allowed is None else allowed
         self.lattice, self.arithmetic = lattice, lattice.arithmetic
         bits = self.arithmetic.working_bits
         self.grid = grid = time_grid(options["duration"], options["step"], options["sample"], bits)
@@ -65,7 +69,7 @@ class Projector:
             (2 * lattice.N + 28) * grid.intervals * self.arithmetic.bytes_each,
             f"analysing {grid.intervals + 1} samples of {lattice.N - 1} modes",
             "Use a shorter duration",
-            memory_limit,
+            options["memory_limit"],
         )
         with self.arithmetic.active():
             self.window = Window(grid.intervals + 1, self.settings["window"], self.arithmetic)
@@ -92,7 +96,7 @@ class Projector:
     def _labels(self, found: Decomposition, basis: list[Real], doubt: float) -> list[Label]:
         """Each line as a combination of `basis`, which is in bins and is itself uncertain by `doubt`.
 
-        What the analysis leaves unexplained shifts a line by up to its share of the line's amplitude, in bins.
+        What the analysis leaves over shifts a line by up to its share of the line's amplitude, in bins.
         Without that allowance weak harmonics, and all those of a short window, would pass for foreign lines.
         """
         doubts = np.minimum(
@@ -139,15 +143,17 @@ class Projector:
         return choices[abs(choices - expected).argmin()]
 
     def _torus_lines(
-        self, signal: np.ndarray, found: Decomposition, basis: list[Real], doubt: float, size: Real
+        self, j: int, signal: np.ndarray, found: Decomposition, basis: list[Real], doubt: float, size: Real
     ) -> tuple[Lines, list[tuple[int, ...]]]:
-        """The lines of a signal that belong to the torus, and their labels.
+        """The lines of the signal of mode j + 1 that belong to the torus, and their labels.
 
         Where they fill the list, those cut off would fail step (f) on the torus itself, so the list grows.
         """
         count, most = self.settings["components"], self.settings["max_components"]
         while True:
-            labels = self._labels(found, basis, doubt)
+            labels = [
+                k if k and self.allowed[j, sum(k) % 2] else None for k in self._labels(found, basis, doubt)
+            ]
             known = [label for label in labels if label is not None]
             crowded = len(labels) == count < most and len(known) >= 0.75 * count
             if not crowded or found.remainder <= self.number("tolerance") * size * _TOLERABLE:
@@ -172,7 +178,7 @@ class Projector:
         start, amplitudes = arithmetic.zeros(len(signals)) * 1j, arithmetic.zeros(len(signals))
         actions, distance = arithmetic.zeros(len(basis)), 0
         for j, found in enumerate(spectra):
-            kept, labels = self._torus_lines(signals[j], found, list(basis.values()), doubt, size)
+            kept, labels = self._torus_lines(j, signals[j], found, list(basis.values()), doubt, size)
             if len(kept):
                 start[j], amplitudes[j] = at_first_sample(window, kept).sum(), abs(kept.amplitudes[0])  # (e)
                 # ∮ Y dX / 2π around each angle of the torus.

@@ -75,7 +75,7 @@ class _Search:
         self._look()
 
     def _look(self) -> None:
-        """Take the spectrum of the residual, in units of amplitude, and the floor under which nothing counts."""
+        """Take the residual's spectrum, in units of amplitude, and the floor under which nothing counts."""
         lines, n = self.fit.lines, self.window.samples
         self.spectrum = self.window.spectrum(self.fit.weighted, self.real) * (2 if self.real else 1)
         # Whoever computed the signal rounded each value, and each phase ωt, which reaches 2π u.
@@ -120,8 +120,9 @@ class _Search:
         Near zero or Nyquist a real line merges with its mirror image, so the edge's own line is tried first.
         """
         if self.real:
+            reach = min(self.lobe, self.window.intervals / 4)
             for edge, inward in ((0.0, 1), (self.window.intervals / 2, -1)):
-                if abs(u - edge) < self.lobe and edge not in self.spent_edges and edge not in known:
+                if abs(u - edge) < reach and edge not in self.spent_edges and edge not in known:
                     self.spent_edges.add(edge)
                     return edge, True
                 if abs(u - edge) < 0.5:
@@ -137,6 +138,20 @@ class _Search:
             if present.all():
                 return
             lines = self.fit.lines[present]
+
+    def _drop_satellites(self) -> None:
+        """Do without the lines within a bin of a larger one, if the fit is no worse for it.
+
+        A line that started on the wrong side of its neighbour is stuck there, and attracts others.
+        """
+        lines, before = self.fit.lines, (self.fit, self.spectrum, self.floor)
+        bins, sizes = lines.bins.astype(float), abs(lines.amplitudes)
+        beside_larger = (separations(self.window, bins, bins) < 1) & (sizes[:, None] < sizes)
+        satellites = beside_larger.any(axis=1)
+        if satellites.any():
+            self._settle(lines[~satellites], _iterations(self.window))
+            if self.fit.cost > before[0].cost and self.spectrum.max() > before[2]:
+                self.fit, self.spectrum, self.floor = before
 
     def _pin_mean(self) -> None:
         """Put a line of a complex signal at zero if the residual around it cannot tell the difference."""
@@ -155,6 +170,7 @@ class _Search:
             if len(lines) == before or fruitless == 3:
                 break
             self._settle(lines, _iterations(self.window))
+            self._drop_satellites()
             fruitless += len(self.fit.lines) <= before
             if bar is not None:
                 bar.update(min(len(self.fit.lines), self.components) - bar.n)

@@ -13,9 +13,13 @@ from symtori.dynamics._arithmetic import Arithmetic
 from symtori.dynamics._integrator import positive_fraction
 from symtori.errors import InputError
 
-FEWEST_SAMPLES = 8
 # No rounding of printed times excuses more than this share of the spacing: a lost row shifts them by half.
 _LARGEST_EXCUSE = 0.35
+
+
+def fewest_samples(window: int) -> int:
+    """The shortest signal in which a window of this order tells a line from the mean."""
+    return max(10, 4 * window + 6)
 
 
 def as_column(values: Any, name: str) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The sums over all samples in a frequency analysis: compiled for doubles, run as they stand on mpmath numbers.
+"""The long sums of a frequency analysis: compiled for doubles, run as they stand on mpmath numbers.
 
 Samples lie in rows. A line's wave is a factor for the row times a factor for the column, so that about
 2√n exponentials serve n samples. Complex arrays come as pairs (real part, imaginary part).

@@ -22,8 +22,8 @@ from symtori.models._chain import FPUChain
 class RefinedTorus(Result):
     """A point x, y of a torus, with the frequencies and actions of the `modes` that carry it.
 
-    `amplitudes` has the largest line of the torus in each mode's signal. `errors` has, for each iteration, the
-    largest distance of a signal from the torus, over the largest line. The other fields are the settings.
+    `amplitudes` has the largest line of the torus in each mode's signal. `errors` has, for each iteration,
+    the largest distance of a signal from the torus, over the largest line. The other fields are the settings.
     """
 
     converged: bool
@@ -172,7 +172,7 @@ def refine_torus(
     x, y = lattice.state(x, y)
     if not (x.any() or y.any()):
         raise InputError("x and y are the equilibrium, which lies on no torus; excite a mode")
-    project = Projector(lattice, options, memory_limit)
+    project = Projector(lattice, options)
     total = project.settings["max_iterations"]
     with lattice.arithmetic.active(), progress_bar(progress, "refining", total=total) as bar:
         found = search_torus(project, x, y, candidates, dimension, bar)

@@ -16,7 +16,7 @@ from symtori.dynamics._integrator import LANES, Grid, raise_if_escaped, run, tim
 from symtori.dynamics._lattice import Lattice
 from symtori.dynamics._result import Result
 from symtori.dynamics._search import highest_peak
-from symtori.dynamics._signals import FEWEST_SAMPLES
+from symtori.dynamics._signals import fewest_samples
 from symtori.dynamics._window import Window
 from symtori.errors import InputError
 from symtori.models._chain import FPUChain
@@ -64,7 +64,7 @@ class FrequencyVariation(Result):
 def window_order(grid: Grid, window: Any) -> int:
     """The `window` argument, checked against the number of samples."""
     order = _inputs.integer(window, "window", 0)
-    needed = max(FEWEST_SAMPLES, 4 * order + 4)
+    needed = fewest_samples(order)
     if grid.intervals + 1 < needed:
         raise InputError(
             f"duration is too short: it holds {grid.intervals + 1} samples, and {needed} are needed"

@@ -83,7 +83,7 @@ class Window:
         return values[0] * self.weights, values[1] * self.weights
 
     def moments(self, weighted: Pair, waves: Waves) -> np.ndarray:
-        """Σ weighted σ**m exp(−iuσ) as [m, line], for m = 0, 1, 2. Row 0 is the tuning function's integral."""
+        """Σ weighted σ**m exp(−iuσ) as [m, line], for m = 0, 1, 2. The tuning function is |row 0|."""
         from symtori.dynamics._sum_kernels import compiled_row_moments, row_moments
 
         rows, columns = waves

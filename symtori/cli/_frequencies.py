@@ -1,0 +1,98 @@
+"""`symtori frequencies`: the lines of a signal in a file."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from symtori._display import show
+from symtori._precision import to_real
+from symtori.cli._common import AsJson, MemoryLimit, Precision, print_json, split_commas
+from symtori.errors import InputError
+
+
+def _column(meaning: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=f"{meaning}, by name or by number from 1.")
+
+
+def _print_table(lines: Any, labels: Any) -> None:
+    digits = int(lines.precision * 0.30103)
+    columns = [
+        [name, *(show(value, digits) for value in values)]
+        for name, values in (
+            ("frequency", lines.frequencies),
+            ("amplitude", lines.amplitudes),
+            ("phase", lines.phases),
+        )
+    ]
+    if labels is not None:
+        columns.append(["label", *("-" if label is None else ",".join(map(str, label)) for label in labels)])
+    form = "A cos(w t + phase)" if lines.real else "A exp(i (w t + phase))"
+    print(f"# {len(lines.signal)} samples, dt = {float(lines.dt):.15g}, residual {float(lines.residual):.2g}")
+    print(f"# signal = sum of {form}; w is angular, and t = 0 at the first sample")
+    widths = [max(map(len, column)) for column in columns]
+    for row in zip(*columns, strict=True):
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _save_plot(lines: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(layout="constrained")
+    lines.plot(figure.subplots())
+    try:
+        figure.savefig(path)
+    except ValueError as error:
+        raise InputError(f"cannot write {path}: {error}") from None
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of text, or a .npy file.")],
+    time: Annotated[str | None, _column("The times")] = None,
+    column: Annotated[str | None, _column("The signal, or its real part")] = None,
+    imaginary: Annotated[str | None, _column("The imaginary part")] = None,
+    dt: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="The spacing, if no column has times.")
+    ] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="'.' or ',', if the file leaves doubt.")
+    ] = None,
+    skip: Annotated[int, typer.Option(help="Lines to drop at the top of the file.")] = 0,
+    components: Annotated[int, typer.Option(help="The most lines to find.")] = 25,
+    window: Annotated[int, typer.Option(help="Order of the Hanning window.")] = 1,
+    threshold: Annotated[
+        str | None, typer.Option(metavar="NUMBER", help="Leave out smaller amplitudes.")
+    ] = None,
+    fundamental: Annotated[
+        list[str] | None, typer.Option(metavar="NUMBER", help="Label the lines by these frequencies.")
+    ] = None,
+    precision: Precision = 53,
+    memory_limit: MemoryLimit = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save a plot of the tuning function.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the frequencies of a signal in a file.
+
+    The columns are time and signal, or time, real part and imaginary part. Frequencies are angular.
+    """
+    from symtori.dynamics import frequency_analysis, read_signal
+
+    shared: dict[str, Any] = {"precision": precision, "memory_limit": memory_limit}
+    signal, spacing = read_signal(
+        file, time=time, column=column, imaginary=imaginary, dt=dt, decimal=decimal, skip=skip, **shared
+    )
+    if plot is not None and plot.exists() and plot.samefile(file):
+        raise InputError(f"--plot would overwrite the signal in {file}; choose another name")
+    lines = frequency_analysis(signal, spacing, components, window, threshold=threshold, **shared)
+    labels = lines.label(split_commas(fundamental)) if fundamental else None
+    if as_json:
+        names = ("frequencies", "amplitudes", "phases", "residual", "real", "window", "precision")
+        record = {name: getattr(lines, name) for name in names}
+        record |= {"samples": len(signal), "dt": to_real(spacing, precision)}
+        print_json(record if labels is None else record | {"labels": labels}, precision)
+    else:
+        _print_table(lines, labels)
+    if plot is not None:
+        _save_plot(lines, plot)

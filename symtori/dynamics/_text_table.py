@@ -1,0 +1,186 @@
+"""Tables of numbers in text files, in the encodings and dialects that people and spreadsheets write."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from symtori.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # it starts with the next one
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+)
+_PLAIN = str.maketrans(
+    dict.fromkeys("\xa0\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\x1a") | {"−": "-"}
+)
+_COMMENT = re.compile(r"^[\s\"]*(?:[#%!]|//)+|(?<=[\d\s])[#!]")
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_ROWS_SAMPLED = 200
+# Fortran's fixed widths leave no space before a minus sign, and drop the letter of a long exponent.
+_RUN_TOGETHER = re.compile(r"(?<=[DdEe][-+]\d\d)(?=-)")
+_EXPONENT = r"(?:[EeDdQq](?P<exponent>[-+]?\d+)|(?<=\d{4})(?P<bare>[-+]\d{3}))?"
+_NOT_FINITE = re.compile(r"[-+]?(?:nan|inf|infinity)", re.IGNORECASE)
+_NUMBERS = {
+    mark: re.compile(
+        rf"(?P<sign>[-+]?)(?=[{mark}]?\d)(?P<whole>\d*|[1-9]\d{{0,2}}(?:[{grouping}' ]\d{{3}})+)"
+        rf"(?:{point}(?P<part>\d*))?{_EXPONENT}",
+        re.ASCII,
+    )
+    for mark, point, grouping in ((".", r"\.", ","), (",", r",(?=\d)", "."))
+}
+_UNGROUPED = str.maketrans(dict.fromkeys(",.' "))
+_LEADING_ZERO = re.compile(r"0\d+|-0")
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    decimal: str
+
+    def fields(self, line: str) -> list[str]:
+        if self.delimiter == " ":
+            line = _RUN_TOGETHER.sub(" ", " ".join(line.split()))
+        if '"' in line and len(line) < csv.field_size_limit():
+            fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        else:
+            fields = line.split(self.delimiter)
+        fields = [field.strip().strip("'") for field in fields]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+
+    def number(self, field: str) -> str | None:
+        """A field as Python would spell the number, or None if it is none."""
+        if match := _NUMBERS[self.decimal].fullmatch(field):
+            sign, whole, part, exponent, bare = match.groups("")
+            return f"{sign}{whole.translate(_UNGROUPED)}.{part}e{exponent or bare or 0}"
+        return field if _NOT_FINITE.fullmatch(field) else None
+
+    def share_of_numbers(self, lines: list[Line]) -> float:
+        """The mean over the lines, so that a wordy title weighs no more than a row."""
+        rows = [[field for field in self.fields(line) if field] for _, line in lines]
+        return sum(sum(self.number(field) is not None for field in row) / (len(row) or 1) for row in rows)
+
+
+def _decoded(content: bytes) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    if encoding is None and content.count(0) > len(content) / 3:
+        encoding = "utf-16-be" if content[::2].count(0) > content[1::2].count(0) else "utf-16-le"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        # Numbers are the same in every code page; only a column's name can come out wrong.
+        text = content.decode(encoding or "cp1252", errors="replace")
+    if "\0" in (text := text.rstrip("\0")):
+        raise InputError(
+            "this is neither text nor a .npy file; export a spreadsheet as CSV, and unpack an archive"
+        )
+    return text.translate(_PLAIN)
+
+
+def _sample(lines: list[Line]) -> list[Line]:
+    return lines[:: max(1, len(lines) // _ROWS_SAMPLED) | 1]
+
+
+def _dialect(lines: list[Line], decimal: str | None, one_column_possible: bool) -> Dialect:
+    """The dialect under which most fields are numbers."""
+    sample = [line for line in _sample(lines) if re.search(r"\d", line[1])]
+    used = [d for d in _DELIMITERS if d == " " or 2 * sum(d in line for _, line in sample) > len(sample)]
+    scores = {
+        (d := Dialect(delimiter, mark)): d.share_of_numbers(sample)
+        for delimiter in used
+        for mark in decimal or ".,"
+    }
+    # Titles and headers must not decide between two readings of the rows.
+    best = max(scores, key=scores.__getitem__)
+    rows = [line for line in sample if best.share_of_numbers([line]) == 1]
+    rivals = [d for d in scores if rows and d.share_of_numbers(rows) == len(rows)]
+    with_commas = [line for line in rows if "," in line[1]]
+    if not with_commas:
+        return best
+    number, line = with_commas[0]
+    if Dialect(" ", ",") in rivals and best.delimiter == ",":
+        # 12,5 is one number, or two integers.
+        padded = any(_LEADING_ZERO.fullmatch(field) for _, row in rows for field in best.fields(row))
+        if decimal == "," or padded:
+            return Dialect(" ", ",")
+        if decimal or not one_column_possible or not re.fullmatch(r"[-+]?\d+,\d+", line.strip()):
+            return best
+        doubt = "two integers, or one number with a decimal comma"
+    elif sum(d.delimiter == best.delimiter for d in rivals) == 2 and "," in "".join(best.fields(line)):
+        doubt = "commas between thousands, or decimal commas"
+    else:
+        return best
+    raise InputError(f"line {number}: {line.strip()[:60]!r} may hold {doubt}; set decimal to '.' or ','")
+
+
+class TextTable:
+    """The rows of numbers in a file, without its titles, comments and empty rows. Columns count from 0."""
+
+    def __init__(self, content: bytes, decimal: str | None, skip: int, one_column_possible: bool) -> None:
+        lines: list[Line] = []
+        comments: list[Line] = []
+        for number, line in list(enumerate(re.split(r"\r*\n|\r", _decoded(content)), 1))[skip:]:
+            line, *comment = _COMMENT.split(line, maxsplit=1)
+            if line.strip(' \t\f,;|"'):
+                lines.append((number, line))
+            elif comment:
+                comments.append((number, comment[0]))
+        self._dialect = dialect = _dialect(lines, decimal, one_column_possible)
+        shapes = Counter(self._shape(dialect.fields(line)) for _, line in _sample(lines))
+        shape = next((shape for shape, _ in shapes.most_common() if any(shape)), None)
+        if shape is None:
+            seen = f"; line {lines[-1][0]} is {lines[-1][1][:60]!r}" if lines else ""
+            raise InputError(f"there is no row of numbers{seen}")
+        self.width = len(shape)
+        self.numeric = [column for column, is_number in enumerate(shape) if is_number]
+
+        rows = [(number, dialect.fields(line)) for number, line in lines]
+        first = next(i for i, (_, fields) in enumerate(rows) if self._shape(fields) == shape)
+        # A damaged first row must not pass for a header: every phase would refer to the wrong sample.
+        while first and self._shape(rows[first - 1][1])[self.numeric[0] :][:1] == (True,):
+            first -= 1
+        above = rows[:first] + [(n, dialect.fields(text)) for n, text in comments if n < rows[first][0]]
+        self.headers = [fields for _, fields in sorted(above, reverse=True) if len(fields) == self.width]
+        self._rows = [row for row in rows[first:] if row[1] not in self.headers]
+        while not any(self._shape(self._rows[-1][1])):  # a closing note
+            self._rows.pop()
+        self._require_whole_numbers()
+
+    def _shape(self, fields: list[str]) -> tuple[bool, ...]:
+        return tuple(self._dialect.number(field) is not None for field in fields)
+
+    def _require_whole_numbers(self) -> None:
+        """Refuse rows whose numbers may have been cut at a decimal comma, or shifted by a stray field."""
+        for number, fields in self._rows:
+            if any(self._shape(fields[self.width :])):
+                raise InputError(f"line {number} has {len(fields)} columns, and most lines have {self.width}")
+        if self._dialect == Dialect(",", ".") and not any("." in f for _, row in self._rows for f in row):
+            for number, fields in self._rows:
+                if any(map(_LEADING_ZERO.fullmatch, fields[1:])):
+                    raise InputError(
+                        f"line {number}: commas seem to mark both decimals and columns; "
+                        "save the file with semicolons, or with decimal points"
+                    )
+
+    def where(self, row: int) -> str:
+        return f"line {self._rows[row][0]}"
+
+    def column(self, column: int) -> list[str]:
+        """The numbers of a column, as Python would spell them."""
+        values = []
+        for number, fields in self._rows:
+            field = fields[column] if column < len(fields) else ""
+            if (value := self._dialect.number(field)) is None:
+                problem = f"{field[:40]!r} is not a number" if field else "the value is missing"
+                raise InputError(
+                    f"line {number}, column {column + 1}: {problem}. Mend it, or put # before the line"
+                )
+            values.append(value)
+        return values
