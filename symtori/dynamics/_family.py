@@ -108,7 +108,7 @@ def _first_start(lattice: Lattice, mode: int, specific_energy: Fraction) -> tupl
 def _attempt(project: Projector, x: np.ndarray, y: np.ndarray, mode: int, last: Real) -> RefinedTorus | None:
     """The torus near x, y, if there is one that carries the family on from the energy `last`."""
     try:
-        found = search_torus(project, x, y, (mode,), 1)
+        found = search_torus(project, x, y, (mode,), 1, above=last)
     except EscapeError:
         return None
     # From a chaotic start the search can shed energy and fall back on a torus already passed.

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from symtori import _inputs
+from symtori.dynamics._arithmetic import Arithmetic
 from symtori.dynamics._lattice import Lattice, stretches
 from symtori.dynamics._scheme import LARGEST_STEP, sbab3
 from symtori.errors import EscapeError, InputError, LimitError
 
-LANES = 8
+LANES = 8  # the WIDTH of a vector, which cannot be imported without numba
 # A chain this long fills the vector registers by itself.
-_LONG_CHAIN = 64
+_LONG_CHAIN = 128
 # Site-steps of one call of the kernel: its output stays in the cache, and Ctrl-C is heard between calls.
 _COMPILED_CHUNK = 2**17
 _INTERPRETED_CHUNK = 2**9
@@ -82,15 +83,21 @@ def time_grid(duration: Any, step: Any, sample: Any, bits: int, corrector: bool 
     return Grid(spacing / steps_each, steps_each, intervals, corrector)
 
 
-def _momentum_bounds(lattice: Lattice, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A thousand times any momentum that each orbit can have while it stays in a well."""
+def _kinetic_bounds(lattice: Lattice, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """A million times any Σ y² that each orbit can have while it stays in a well."""
     alpha, beta = abs(float(lattice.alpha)), float(lattice.beta)
     d = abs(stretches(x.astype(float)))
     with np.errstate(over="ignore"):
         energy = (d * d * (1 + alpha * d + abs(beta) * d * d)).sum(-1) + (y.astype(float) ** 2).sum(-1)
         if 0 < 4 * beta < alpha * alpha:
             energy += lattice.N * alpha * np.float64(alpha / beta) ** 3  # the depth of a second well
-    return np.clip(1000 * np.sqrt(energy), 1e-140, 1e140)
+    return np.clip(1e6 * energy, 1e-280, 1e280)
+
+
+def _aligned_zeros(arithmetic: Arithmetic, size: int) -> np.ndarray:
+    """Zeros that start a cache line, so that no vector of a batch straddles two."""
+    values = arithmetic.zeros(size + 8)
+    return values[-values.ctypes.data % 64 // 8 :][:size]
 
 
 def run(lattice: Lattice, grid: Grid, x: np.ndarray, y: np.ndarray, record: Recorder, bar: Any) -> np.ndarray:
@@ -124,6 +131,7 @@ def _run_batch(
 ) -> np.ndarray:
     """The number of steps that each of up to `lanes` orbits survives."""
     from symtori.dynamics._step_kernel import advance, compiled_advance
+    from symtori.dynamics._vectors import WIDTH
 
     arithmetic, N, count = lattice.arithmetic, lattice.N, len(x0)
     kernel, chunk = (
@@ -131,11 +139,14 @@ def _run_batch(
     )
     scheme = sbab3(N, grid.step, grid.corrector, arithmetic.working_bits)
     reach = len(scheme.drift_taps[0]) - 1
-    x, y = arithmetic.zeros(N + 1, lanes), arithmetic.zeros(N + 1 + 2 * reach, lanes)
-    x[1:N, :count], y[reach + 1 : reach + N, :count] = x0.T, y0.T
-    bounds = (*_momentum_bounds(lattice, x0, y0).tolist(), *[0.0] * (lanes - count))
+    size = (N + 1 + 2 * reach) * lanes + WIDTH
+    x, y, d, impulse, moving, squares = (_aligned_zeros(arithmetic, size) for _ in range(6))
+    for values, initial, first in ((x, x0, 1), (y, y0, reach + 1)):
+        values[first * lanes : (first + N - 1) * lanes].reshape(N - 1, lanes)[:, :count] = initial.T
+    moving[lanes : N * lanes] = 1
+    bounds = (*_kinetic_bounds(lattice, x0, y0).tolist(), *[0.0] * (lanes - count))
     alive, survived = (np.arange(lanes) < count).astype(np.int64), np.zeros(lanes, dtype=np.int64)
-    work = (x.ravel(), y.ravel(), arithmetic.zeros(y.size), arithmetic.zeros(N * lanes), alive)
+    work = (x, y, d, impulse, moving, squares, alive, survived)
     steps_a_call = max(1, chunk // (N * lanes))
     samples_a_call = max(1, steps_a_call // grid.steps_each)
     xs, ys = (arithmetic.zeros(samples_a_call, (N - 1) * lanes) for _ in "xy")
@@ -144,7 +155,7 @@ def _run_batch(
         length = min(samples_a_call, grid.intervals + 1 - start)
         for done in range(0, grid.steps_each, steps_a_call):
             steps = min(steps_a_call, grid.steps_each - done)
-            kernel(scheme, couplings, bounds, work, steps, xs[:length], ys[:length], survived)
+            kernel(scheme, couplings, bounds, work, steps, xs[:length], ys[:length])
             if not alive.any():
                 break
         new_x, new_y = (a[:length].reshape(length, N - 1, lanes).transpose(2, 0, 1)[:count] for a in (xs, ys))

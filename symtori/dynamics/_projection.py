@@ -25,6 +25,8 @@ _NEGLIGIBLE = 1e-4
 _TOLERABLE = 0.03
 # A quasi-periodic signal gives up its lines in a few looks; a chaotic one would go on.
 _ROUNDS = 5
+# A regular orbit leaves no peak of this share of its main line.
+_CHAOTIC = 3e-3
 # In bins: however weak a line, it is no harmonic if it lies further from one.
 _WIDEST_DOUBT = 0.02
 
@@ -40,6 +42,7 @@ class Projection:
     x: np.ndarray
     y: np.ndarray
     error: Real
+    chaotic: bool  # whether the lines found, foreign ones included, fail to describe the orbit
 
 
 class Projector:
@@ -193,5 +196,6 @@ class Projector:
             actions,
             amplitudes,
             *self.lattice.from_signals(start),
-            distance / largest,
+            error=distance / largest,
+            chaotic=max(found.remainder for found in spectra) > _CHAOTIC * largest,
         )

@@ -25,7 +25,7 @@ from symtori._precision import DOUBLE, Real, to_real, working_precision
 # tan(ν c₃h/2) has its first pole at h = 3.5.
 LARGEST_STEP = 3
 # The kernel is compiled once for each number of taps, so that number is rounded up to one of these.
-_COMPILED_TAPS = (5, 9, 17, 48)
+_COMPILED_TAPS = (5, 6, 9, 17, 48)
 
 
 class Scheme(NamedTuple):

@@ -12,8 +12,9 @@ from symtori.dynamics._fit import CLOSEST, NO_LINES, Fit, Lines, separations
 from symtori.dynamics._window import Window, spectrum_size
 
 _PEAKS_CONSIDERED = 1024
-# In a shorter signal the lines themselves fill the spectrum, and no level of noise can be read from it.
-_FEWEST_SAMPLES_FOR_NOISE = 128
+# In a short signal the lines themselves fill the spectrum. Noise is read from it only once the large ones
+# are gone, and in a very short one never.
+_SHORT, _VERY_SHORT, _FAINT = 128, 32, 0.02
 # Lines fitted beyond those asked for, because they lie in the main lobe of one and would bias it.
 _SPARE_LINES = 4
 
@@ -83,7 +84,7 @@ class _Search:
         self.floor = 8 * 2.0**-self.data_bits + 2 * phases * 2.0 ** -max(self.data_bits, DOUBLE)
         if self.threshold is not None:
             self.floor = max(self.threshold, 8 * 2.0**-self.window.arithmetic.bits)
-        elif n >= _FEWEST_SAMPLES_FOR_NOISE:
+        elif n >= _SHORT or (n >= _VERY_SHORT and self.spectrum.max() < _FAINT):
             # White noise has a Rayleigh spectrum, which passes this height once in about e**10 signals.
             quartile = np.quantile(self.spectrum[:: max(1, n // 2048)], 0.25)
             self.floor = max(self.floor, quartile * math.sqrt((math.log(n) + 10) / math.log(4 / 3)))

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 
@@ -17,7 +18,10 @@ _BYTE_ORDER_MARKS = (
 _PLAIN = str.maketrans(
     dict.fromkeys("\xa0\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\x1a") | {"−": "-"}
 )
-_COMMENT = re.compile(r"^[\s\"]*(?:[#%!]|//)+|(?<=[\d\s])[#!]")
+_PLAIN |= {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}  # the full-width forms
+_SPREADSHEET_ERROR = r"(?:N/A|DIV/0!|VALUE!|NUM!|REF!|NAME\?|NULL!)"
+_COMMENT = re.compile(rf"(?:^[\s\"]*(?:[#%!]|//)+|(?<=[\d\s])#|\s!)(?!{_SPREADSHEET_ERROR})")
+_NO_VALUE = re.compile(rf"n/?a|null|none|[-?*]+|#{_SPREADSHEET_ERROR}", re.IGNORECASE)
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _ROWS_SAMPLED = 200
 # Fortran's fixed widths leave no space before a minus sign, and drop the letter of a long exponent.
@@ -143,8 +147,7 @@ class TextTable:
 
         rows = [(number, dialect.fields(line)) for number, line in lines]
         first = next(i for i, (_, fields) in enumerate(rows) if self._shape(fields) == shape)
-        # A damaged first row must not pass for a header: every phase would refer to the wrong sample.
-        while first and self._shape(rows[first - 1][1])[self.numeric[0] :][:1] == (True,):
+        while first and self._is_damaged_row(rows[first - 1][1], under_header=first > 1):
             first -= 1
         above = rows[:first] + [(n, dialect.fields(text)) for n, text in comments if n < rows[first][0]]
         self.headers = [fields for _, fields in sorted(above, reverse=True) if len(fields) == self.width]
@@ -152,6 +155,23 @@ class TextTable:
         while not any(self._shape(self._rows[-1][1])):  # a closing note
             self._rows.pop()
         self._require_whole_numbers()
+        number, names = rows[first - 1] if first else (0, [])
+        if dialect.delimiter != " " and len(names) > 1 and not self.headers:
+            warnings.warn(
+                f"line {number} has {len(names)} fields, but the rows have {self.width}", stacklevel=3
+            )
+
+    def _is_damaged_row(self, fields: list[str], under_header: bool) -> bool:
+        """Whether a line above the data is a sample. As a header it would shift every phase unseen."""
+        cells = [fields[column] for column in self.numeric if column < len(fields)]
+        shape = self._shape(cells)
+        if not cells or shape[0]:
+            return bool(cells)
+        if self.width > 1 and not any(shape):
+            return False
+        if not cells[0]:  # pandas heads its row numbers with nothing, and unnamed columns with 0, 1, ...
+            return cells[1:2] != ["0"] or under_header
+        return bool(_NO_VALUE.fullmatch(cells[0]) or (under_header and re.search(r"\d[.,]\d", cells[0])))
 
     def _shape(self, fields: list[str]) -> tuple[bool, ...]:
         return tuple(self._dialect.number(field) is not None for field in fields)

@@ -17,6 +17,8 @@ from symtori.dynamics._result import Result
 from symtori.errors import ConvergenceWarning, InputError
 from symtori.models._chain import FPUChain
 
+_WIDEST_DRIFT = 0.1
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class RefinedTorus(Result):
@@ -86,29 +88,40 @@ class RefinedTorus(Result):
 
 
 def search_torus(
-    project: Projector, x: np.ndarray, y: np.ndarray, modes: tuple[int, ...], dimension: int, bar: Any = None
+    project: Projector,
+    x: np.ndarray,
+    y: np.ndarray,
+    modes: tuple[int, ...],
+    dimension: int,
+    *,
+    above: Real | None = None,
+    bar: Any = None,
 ) -> RefinedTorus:
-    """Repeat the projection until the orbit lies on its torus, or has stopped coming nearer."""
+    """Repeat the projection until it converges, stalls, or sinks to the energy `above`."""
     arithmetic, settings = project.arithmetic, project.settings
     errors: list[float] = []
+    first_energy, chaotic = project.lattice.energy(x, y), False
     while True:
         found = project(x, y, modes, dimension)
         x, y, modes = found.x, found.y, found.modes
         errors.append(float(found.error))
         if bar is not None:
             bar.update()
-        complete = len(modes) == dimension
-        converged = complete and bool(found.error <= project.number("tolerance"))
+        energy, chaotic = project.lattice.energy(x, y), chaotic or found.chaotic
+        # Each pass over a chaotic orbit sheds energy, down to some torus far from the start.
+        lost = chaotic and abs(energy - first_energy) > _WIDEST_DRIFT * abs(first_energy)
+        on_course = len(modes) == dimension and not lost and (above is None or energy > above)
+        converged = on_course and bool(found.error <= project.number("tolerance"))
         earlier = errors[: -settings["patience"]]
         stalled = bool(earlier) and min(errors[len(earlier) :]) > 0.7 * min(earlier)
-        if converged or stalled or not complete or len(errors) == settings["max_iterations"]:
+        if converged or stalled or not on_course or len(errors) == settings["max_iterations"]:
             break
     return RefinedTorus(
         converged=converged,
         modes=modes,
         frequencies=arithmetic.vector(found.frequencies),
         actions=arithmetic.vector(found.actions),
-        energy=arithmetic.result(project.lattice.energy(x, y)),
+        energy=arithmetic.result(energy),
         x=arithmetic.vector(x),
         y=arithmetic.vector(y),
         amplitudes=arithmetic.vector(found.amplitudes),
@@ -175,7 +188,7 @@ def refine_torus(
     project = Projector(lattice, options)
     total = project.settings["max_iterations"]
     with lattice.arithmetic.active(), progress_bar(progress, "refining", total=total) as bar:
-        found = search_torus(project, x, y, candidates, dimension, bar)
+        found = search_torus(project, x, y, candidates, dimension, bar=bar)
     if len(found.modes) < dimension:
         problem = (
             f"the orbit shows {len(found.modes)} of {dimension} independent frequencies. Excite each mode"
@@ -183,7 +196,7 @@ def refine_torus(
     else:
         problem = (
             f"after {found.iterations} iterations the error is {found.errors[-1]:.2g}, above the tolerance "
-            f"{float(found.tolerance):.2g}. The orbit may be unstable; otherwise start nearer, or raise "
+            f"{float(found.tolerance):.2g}. The orbit may be chaotic; otherwise start nearer, or raise "
             "duration or max_order"
         )
     if not found.converged:

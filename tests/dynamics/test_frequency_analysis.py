@@ -1,0 +1,146 @@
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+
+import symtori as st
+
+T = np.arange(1000)
+BIN = 2 * np.pi / 999
+
+
+def waves(frequencies, amplitudes, phases, times=T):
+    return sum(
+        a * np.exp(1j * p) * np.exp(1j * w * times)
+        for w, a, p in zip(frequencies, amplitudes, phases, strict=True)
+    )
+
+
+def test_25_lines_over_eight_orders_of_magnitude():
+    random = np.random.default_rng(0)
+    # Frequencies of few bits make ωt exact, so that the signal is right to the last digit.
+    frequencies = np.round((random.permutation(25) * 0.4 - 5 + random.random(25) / 5) * 2**26) / 2**26
+    amplitudes, phases = np.logspace(0, -8, 25), random.uniform(0.1, 6, 25)
+    lines = st.frequency_analysis(waves(frequencies, amplitudes, phases, np.arange(131073) / 2), "1/2")
+    assert lines.frequencies == pytest.approx(frequencies, abs=1e-12)
+    assert lines.amplitudes == pytest.approx(amplitudes, abs=1e-14)
+    assert lines.phases == pytest.approx(phases, abs=1e-7)
+
+
+@pytest.mark.parametrize(("bins", "amplitude"), [(3, 0.7), (3, 1e-5), (1, 0.7), (0.5, 0.3)])
+def test_close_lines_are_separated(bins, amplitude):
+    frequencies = [1, 1 + bins * BIN]
+    lines = st.frequency_analysis(waves(frequencies, [1, amplitude], [1, 2]), 1)
+    assert lines.frequencies == pytest.approx(frequencies, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_a_random_cluster_comes_back_line_for_line(seed):
+    random = np.random.default_rng(seed)
+    samples, count, real = random.integers(200, 2000), random.integers(1, 7), seed % 2
+    bins = random.uniform(0, samples / 2 - 30) + np.cumsum(random.uniform(2, 4, count))
+    frequencies = random.permutation(bins) * 2 * np.pi / (samples - 1)
+    amplitudes, phases = np.sort(10 ** random.uniform(-5, 0, count))[::-1], random.uniform(0.1, 6, count)
+    signal = waves(frequencies, amplitudes, phases, np.arange(samples))
+    lines = st.frequency_analysis(signal.real if real else signal, 1, window=1 + seed % 3 // 2)
+    assert lines.frequencies == pytest.approx(frequencies, abs=1e-9)
+    assert lines.phases == pytest.approx(phases, abs=1e-6)
+
+
+@pytest.mark.parametrize("window", [0, 1, 2, 7])
+@pytest.mark.parametrize("frequency", [0.6 * BIN, 2 * BIN, 1.3, np.pi - 2 * BIN, np.pi - 0.6 * BIN])
+def test_a_real_line_beside_a_large_mean(frequency, window):
+    lines = st.frequency_analysis(-1e4 + 2 * np.cos(frequency * T + 1), 1, window=window)
+    assert lines.frequencies[0] == 0
+    assert lines.frequencies == pytest.approx([0, frequency], abs=1e-11)
+    assert lines.amplitudes == pytest.approx([1e4, 2])
+    assert lines.phases == pytest.approx([np.pi, 1])
+
+
+@pytest.mark.parametrize(
+    ("signal", "frequencies", "amplitudes"),
+    [
+        ([1, 0, -1, 0] * 5, [np.pi / 2], [1]),
+        (np.array([100, -100] * 8, dtype=np.int8), [np.pi], [100]),
+        ([3] * 11, [0], [3]),
+        ([0] * 11, [], []),
+        (1e6 + np.exp(-0.7j * T), [0, -0.7], [1e6, 1]),
+        (1e300 * np.cos(0.7 * T), [0.7], [1e300]),
+        (3 + np.cos(1.5 * T[:10]), [0, 1.5], [3, 1]),
+        (np.cos(0.7 * T).astype(np.float32), [0.7], [1]),
+        (np.cos(0.7 * T[:100]).round(6), [0.7], [1]),
+        (np.random.default_rng(0).normal(size=1000), [], []),
+    ],
+)
+def test_only_the_lines_that_are_there(signal, frequencies, amplitudes):
+    lines = st.frequency_analysis(signal, 1)
+    assert lines.frequencies == pytest.approx(frequencies, abs=1e-7)
+    assert lines.amplitudes == pytest.approx(amplitudes)
+
+
+def test_threshold_and_components_cut_the_list():
+    signal = waves([1, 2, -1], [1, 0.1, 0.01], [0, 0, 0])
+    assert len(st.frequency_analysis(signal, 1, threshold=0.05)) == 2
+    assert st.frequency_analysis(signal, 1, components=1).residual == pytest.approx(0.11, rel=0.01)
+
+
+@pytest.mark.parametrize("wave", [mpmath.expj, mpmath.cos])
+def test_a_pure_line_at_128_bits(wave):
+    with mpmath.workprec(160):
+        frequency = mpmath.sqrt(2)
+        signal = [wave(frequency * k / 10 + 1) for k in range(400)]
+    lines = st.frequency_analysis(signal, 0.1, precision=128)
+    assert len(lines) == 1
+    assert abs(lines.frequencies[0] - frequency) < 1e-35
+    assert abs(lines.phases[0] - 1) + abs(lines.amplitudes[0] - 1) < 1e-35
+
+
+def test_tuning_function_is_the_windowed_integral_and_peaks_at_the_line():
+    signal = waves([0.8, -0.3], [1, 0.5], [0, 1], T / 2)
+    lines = st.frequency_analysis(signal, 0.5, components=1)
+    window = 1 + np.cos(np.pi * (2 * T / 999 - 1))
+    for frequency in (0.79, 0.8, -0.3, 2):
+        expected = abs((signal * np.exp(-0.5j * frequency * T) * window).sum()) / 999
+        assert lines.tuning(frequency) == pytest.approx(expected, abs=1e-13)
+    assert lines.tuning(lines.frequencies[0] + np.array([-1e-7, 0, 1e-7])).argmax() == 1
+
+
+def test_labels_are_integer_combinations_even_past_nyquist():
+    a, b = 0.9, 2**0.5
+    lines = st.frequency_analysis(waves([a, b - 2 * a, 3 * b, 0.123456], [4, 3, 2, 1], [0] * 4), 1)
+    assert lines.label([a, b]) == ((1, 0), (-2, 1), (0, 3), None)
+    assert lines.label([a, b], max_order=2) == ((1, 0), None, None, None)
+
+
+def test_times_printed_with_few_digits_are_even():
+    lines = st.frequency_analysis(np.cos(0.7 * T / 3), (100 + T / 3).round(2))
+    assert lines.frequencies == pytest.approx([0.7], abs=1e-14)
+    assert lines.phases == pytest.approx([0], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("signal", "dt", "message"),
+    [
+        ([1.0] * 17 + [np.nan], 1, "nan at index 17"),
+        ([1j] * 12 + [np.inf], 1, "index 12"),
+        ([1] * 12 + [None], 1, "index 12"),
+        (np.ma.masked_equal(T, 5), 1, "index 5"),
+        ([], 1, "empty"),
+        ([1, 2, 3], 1, "too short"),
+        (np.ones((20, 2)), 1, "one column"),
+        (T, 0, "dt must be positive"),
+        (T[1:], np.delete(T, 400), "uneven.*index 400"),
+        (T, T + 0.1 * np.sin(T), "uneven"),
+        (T, T[::-1], "must rise"),
+    ],
+)
+def test_bad_signals_are_named(signal, dt, message):
+    with pytest.raises(st.InputError, match=message):
+        st.frequency_analysis(signal, dt)
+
+
+def test_plot_marks_each_line_on_its_peak(ax):
+    lines = pickle.loads(pickle.dumps(st.frequency_analysis(3 + np.cos(T), 1)))
+    curve, marks = lines.plot(ax).lines
+    assert np.interp(marks.get_xdata(), *curve.get_data()) == pytest.approx(marks.get_ydata(), rel=0.01)

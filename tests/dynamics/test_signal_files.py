@@ -1,0 +1,160 @@
+import json
+import re
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+
+import symtori as st
+from symtori.cli import main
+
+TIMES = np.arange(200) / 4
+WAVE = (1500 * np.exp(1j * (0.9 * TIMES + 1))).round(6)
+CLEAN = "".join(f"{t:.2f},{x:.6f}\n" for t, x in zip(TIMES, WAVE.real, strict=True))
+LINES = CLEAN.splitlines(keepends=True)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def each_number(spell, text=CLEAN):
+    return re.sub(r"[-\d.]+", lambda match: spell(float(match[0])), text)
+
+
+def with_line(number, line):
+    return "t,x\n" + "".join([*LINES[: number - 2], line + "\n", *LINES[number - 1 :]])
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "signal"
+        with path.open("wb") as file:
+            if isinstance(content, np.ndarray):
+                np.save(file, content)
+            else:
+                file.write(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+SAME_AS_CLEAN = {
+    "clean": CLEAN,
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": "  " + CLEAN.replace(",", "   "),
+    "comma and space": CLEAN.replace(",", ", "),
+    "decimal commas": "sep=;\nZeit;Weg\n" + GERMAN,
+    "decimal commas and spaces": GERMAN.replace(";", " "),
+    "quoted decimal commas": each_number(lambda x: f'"{x}"'.replace(".", ",")),
+    "thousands": each_number(lambda x: f'"{x:,.6f}"'),
+    "Fortran": each_number(lambda x: f"{x: .12E}".replace("E", "D")).replace(",", ""),
+    "title, header and units": "Run 3, 2024\n\ntime,x\ns,m\n" + CLEAN,
+    "comments and empty rows": "# a\n% b\n"
+    + "".join(LINES[:9])
+    + ",\n\n! c\n"
+    + "".join(LINES[9:])
+    + "end\n",
+    "comments in rows": CLEAN.replace("\n", " # 1, 2\n"),
+    "header again": "t,x\n" + "".join(LINES[:9]) + "t,x\n" + "".join(LINES[9:]),
+    "trailing delimiter": CLEAN.replace("\n", ",\n"),
+    "column of words": CLEAN.replace("\n", ",ok\n"),
+    "time last": "x,time\n" + re.sub(r"(.*),(.*)", r"\2,\1", CLEAN),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "minus sign": CLEAN.replace("-", "−"),
+    **{name: ("t (µs),é\n" + CLEAN).encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "latin-1")},
+    "npy": np.column_stack([TIMES, WAVE.real]),
+    "npy in rows": np.array([TIMES, WAVE.real]),
+    "npy with names": np.rec.fromarrays([WAVE.real, TIMES], names="x,t"),
+}
+
+
+@pytest.mark.parametrize("name", SAME_AS_CLEAN)
+def test_every_spelling_gives_the_same_signal(name, saved):
+    signal, dt = st.read_signal(saved(SAME_AS_CLEAN[name]))
+    assert dt == Fraction(1, 4)
+    assert signal.tolist() == WAVE.real.tolist()
+
+
+REFUSED = [
+    (with_line(7, "1.25,nan"), "line 7, column 2: nan"),
+    (with_line(7, "1.25,1e999"), "line 7, column 2: inf"),
+    (with_line(7, "1.25,"), "line 7, column 2: the value is missing"),
+    (with_line(7, "1.25,#DIV/0!"), "line 7, column 2: '#DIV/0!'"),
+    (with_line(7, "1.25,1,5"), "line 7 has 3 columns"),
+    (with_line(7, ""), "uneven.*line 8"),
+    (with_line(2, "n/a,1.5"), "line 2, column 1"),
+    (with_line(2, ",1.5"), "line 2, column 1"),
+    (with_line(2, "0,__import__('os')"), "line 2, column 2"),
+    (CLEAN.replace(".", ","), r"line \d+: commas seem to mark both"),
+    ("1;1,250\n2;3,500\n", "line 1.*thousands"),
+    (CLEAN.replace("\n", ",1,2\n"), "3 columns could be the signal"),
+    ("1.5\n2.5\n", "give the spacing"),
+    ("t,x\n", "no row of numbers"),
+    ("", "no row of numbers"),
+    (b"PK\3\4\0\0 and so on", "neither text nor"),
+    (b"\x93NUMPY\1\0", "damaged"),
+    (np.array([{}]), "objects"),
+    (np.ones((3, 3, 3)), "shape"),
+    (np.array([[0, 1], [1, np.nan], [2, 0]]), "index 1, column 2"),
+]
+
+
+@pytest.mark.parametrize(("content", "message"), REFUSED, ids=[message for _, message in REFUSED])
+def test_a_damaged_file_is_refused_with_its_cause(content, message, saved):
+    with pytest.raises(st.InputError, match=message):
+        st.read_signal(saved(content))
+
+
+def test_one_comma_in_a_row_is_not_guessed_at(saved):
+    path = saved("1,5\n2,25\n1,75\n")
+    with pytest.raises(st.InputError, match=r"line 1.*decimal comma"):
+        st.read_signal(path, dt=1)
+    assert st.read_signal(path, dt=1, decimal=",")[0].tolist() == [1.5, 2.25, 1.75]
+    assert st.read_signal(path, dt=1, decimal=".")[0].tolist() == [1 + 5j, 2 + 25j, 1 + 75j]
+    assert st.read_signal(saved("1,5\n2,05\n"), dt=1)[0].tolist() == [1.5, 2.05]
+    assert st.read_signal(saved("0,5\n1,-3\n2,7\n"))[0].tolist() == [5, -3, 7]
+
+
+def test_row_numbers_are_not_taken_for_times(saved):
+    with pytest.warns(UserWarning, match="row numbers"):
+        signal, dt = st.read_signal(saved(",a,b\n" + "".join(f"{i},{line}" for i, line in enumerate(LINES))))
+    assert (signal.tolist(), dt) == (WAVE.real.tolist(), Fraction(1, 4))
+
+
+def test_columns_are_chosen_by_name_or_number(saved):
+    path = saved("# a b when c\n1 2 0.5 3\n4 5 1.0 6\n")
+    assert st.read_signal(path, time="when", column=4, imaginary="A")[0].tolist() == [3 + 1j, 6 + 4j]
+    with pytest.raises(st.InputError, match=r"1 to 4 \(a, b, when, c\)"):
+        st.read_signal(path, column="d")
+
+
+def run(capsys, *arguments):
+    status = main(["frequencies", *map(str, arguments)])
+    return status, *capsys.readouterr()
+
+
+def test_command_prints_the_line_of_a_complex_table(saved, capsys, tmp_path):
+    path = saved("".join(f"{t} {z.real} {z.imag}\n" for t, z in zip(TIMES, WAVE, strict=True)))
+    status, out, _ = run(capsys, path, "--fundamental", "0.3", "--plot", tmp_path / "tuning.png")
+    assert status == 0
+    assert list(map(float, out.splitlines()[-1].split())) == pytest.approx([0.9, 1500, 1, 3])
+    assert (tmp_path / "tuning.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_command_gives_json_for_an_array_with_a_spacing(saved, capsys):
+    record = json.loads(run(capsys, saved(WAVE.conj()), "--dt", "1/4", "--json")[1])
+    assert record["frequencies"] == pytest.approx([-0.9], abs=1e-10)
+
+
+def test_command_keeps_the_digits_of_a_long_table(saved, capsys):
+    with mpmath.workdps(45):
+        path = saved("".join(f"{k / 10} {mpmath.cos(k * mpmath.mpf('0.7'))}\n" for k in range(100)))
+        (frequency,) = json.loads(run(capsys, path, "--precision", 128, "--json")[1])["frequencies"]
+        assert abs(mpmath.mpf(frequency) - 7) < 1e-35
+
+
+def test_command_fails_in_one_line_on_a_missing_file(capsys, tmp_path):
+    status, out, error = run(capsys, tmp_path / "none.csv")
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert "none.csv" in error
