@@ -171,7 +171,8 @@ class TextTable:
             return False
         if not cells[0]:  # pandas heads its row numbers with nothing, and unnamed columns with 0, 1, ...
             return cells[1:2] != ["0"] or under_header
-        return bool(_NO_VALUE.fullmatch(cells[0]) or (under_header and re.search(r"\d[.,]\d", cells[0])))
+        text = cells[0] if self.width > 1 else " ".join(fields)
+        return bool(_NO_VALUE.fullmatch(text) or (under_header and re.search(r"\d[.,]\d", text)))
 
     def _shape(self, fields: list[str]) -> tuple[bool, ...]:
         return tuple(self._dialect.number(field) is not None for field in fields)
