@@ -18,6 +18,8 @@ from symtori.series._terms import Terms, joined
 
 Key = tuple[int, int]  # (degree l, order s)
 
+_ZERO = Block()
+
 
 class Term(NamedTuple):
     """coefficient * p**p * xi**xi * eta**eta * cos or sin (as `kind` says) of k.q"""
@@ -54,7 +56,7 @@ class Series:
 
     def __init__(self, space: PhaseSpace, blocks: Mapping[Key, Block], cut: Cut | None = None) -> None:
         self._space = space
-        self._blocks = {key: block for key, block in sorted(blocks.items()) if block}
+        self._blocks = {key: block for key, block in sorted(blocks.items()) if block != _ZERO}
         self._cut = cut or Cut()
 
     def block(self, l: int, s: int | None = None) -> "Series":
@@ -107,14 +109,15 @@ class Series:
         return bool(self._blocks)
 
     def __add__(self, other: Any) -> "Series":
-        f, g = self._with(other) if isinstance(other, Series) else (self, self._constant(other))
+        f, g = self._with(other if isinstance(other, Series) else self._constant(other))
         with f._space.domain.working():
             return f._sum([*f._blocks.items(), *g._blocks.items()], g)
 
     def __mul__(self, other: Any) -> "Series":
         if not isinstance(other, Series):
-            with self._space.domain.working():
-                return self._scaled(self._space.domain.scalar(_inputs.expression(other, "the factor")))
+            space, factor = self._scalar(other, "the factor")
+            with space.domain.working():
+                return self._moved(space)._scaled(factor)
         f, g = self._with(other)
         with f._space.domain.working():
             pairs = ((a, b) for a in f._blocks.items() for b in g._blocks.items())
@@ -127,7 +130,7 @@ class Series:
         return self * -1
 
     def __sub__(self, other: Any) -> "Series":
-        return self + -(other if isinstance(other, Series) else _inputs.expression(other, "the term"))
+        return self + -(other if isinstance(other, Series) else self._constant(other))
 
     def __rsub__(self, other: Any) -> "Series":
         return -self + other
@@ -136,7 +139,7 @@ class Series:
         divisor = _inputs.expression(other, "the divisor")
         if divisor == 0:
             raise InputError("a series cannot be divided by zero")
-        return self * (1 / divisor)
+        return self._moved(self._space.including([], _inputs.sympy_symbols(other))) * (1 / divisor)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Series):
@@ -167,13 +170,12 @@ class Series:
     @classmethod
     def _of(cls, space: PhaseSpace, terms: Terms, orders: Any = 0, cut: Cut | None = None) -> "Series":
         """The series of some terms, each in the block of its degree and of its entry in `orders`."""
-        degrees = space.degrees(terms.exponents)
-        labels = degrees + (degrees.max(initial=0) + 1) * np.asarray(orders)
-        orders, blocks = np.broadcast_to(orders, degrees.shape), {}
-        for label, first in zip(*np.unique(labels, return_index=True), strict=True):
-            blocks[int(degrees[first]), int(orders[first])] = Block.of(
-                space.ring, terms.take(labels == label)
-            )
+        degrees, blocks = space.degrees(terms.exponents), {}
+        span = int(degrees.max(initial=0)) + 1
+        labels = degrees + span * np.asarray(orders)
+        for label in (used := np.flatnonzero(np.bincount(labels)).tolist()):
+            part = terms if len(used) == 1 else terms.take(labels == label)
+            blocks[label % span, label // span] = Block.of(space.ring, part)
         return cls(space, blocks, cut)
 
     def _terms(self) -> Terms:
@@ -193,13 +195,18 @@ class Series:
             blocks[key] = blocks[key].plus(block) if key in blocks else block
         return Series(self._space, blocks, Cut(*map(max, self._cut, (self if other is None else other)._cut)))
 
-    def _constant(self, number: Any) -> "Series":
-        space = self._space
+    def _scalar(self, number: Any, name: str) -> tuple[PhaseSpace, Scalar]:
+        """A user's number or expression, and a space that holds both it and this series."""
+        value = _inputs.expression(number, name)
+        space = self._space.including([value], _inputs.sympy_symbols(number))
         with space.domain.working():
-            values = space.domain.array([space.domain.scalar(_inputs.expression(number, "the term"))])
-            return Series._of(
-                space, Terms(np.zeros((1, 2 * len(space.modes)), int), np.zeros(1, bool), values)
-            )
+            return space, space.domain.scalar(value)
+
+    def _constant(self, number: Any) -> "Series":
+        space, value = self._scalar(number, "the term")
+        with space.domain.working():
+            exponents = np.zeros((1, 2 * len(space.modes)), int)
+            return Series._of(space, Terms(exponents, np.zeros(1, bool), space.domain.array([value])))
 
     def _with(self, other: "Series") -> tuple["Series", "Series"]:
         """Both series in one phase space, at the lower of their precisions."""
