@@ -13,7 +13,7 @@ from symtori import _inputs
 from symtori._inputs import Expression
 from symtori._precision import to_reals, working_precision
 from symtori.errors import InputError
-from symtori.models._model import Model, ModeExpression
+from symtori.models._model import ModeExpression, Model
 from symtori.models._modes import NormalModes
 from symtori.models._taylor import constants_in
 from symtori.series._multiprecision import GUARD_BITS, accurate_value
@@ -26,9 +26,10 @@ def _coupling(value: Any, name: str) -> Expression:
 
 
 class FPUChain(Model):
-    """N bonds and N - 1 unit masses between fixed ends; a bond of stretch d has d^2/2 + alpha d^3/3 + beta d^4/4.
+    """N bonds and N - 1 unit masses between fixed ends.
 
-    `alpha` and `beta` are numbers, or SymPy or SymEngine symbols for exact work.
+    A bond of stretch d has the energy d^2/2 + alpha d^3/3 + beta d^4/4. `alpha` and `beta` are numbers, or
+    SymPy or SymEngine symbols for exact work.
 
     >>> chain = FPUChain(2, beta="1/4")
     >>> chain.hamiltonian.expand()

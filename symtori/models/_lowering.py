@@ -281,7 +281,7 @@ def initial_hamiltonian(
     """H as a series in (p, q) for `modes`, with I = actions + p, and in (xi, eta) for the other modes.
 
     Block (0, 0) is the energy of the unperturbed torus and block (2, 0) is Z. With `exact`, the actions and
-    the parameters of the system may be symbols. `taylor_degree` and `memory_limit` are as in `elliptic_torus`.
+    the parameters of the system may be symbols. The keywords are as in `elliptic_torus`.
 
     >>> import symtori as st
     >>> initial_hamiltonian(st.FPUChain(2, beta=1), actions=[1]).block(0, 1)

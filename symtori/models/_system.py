@@ -14,7 +14,7 @@ from symtori._display import show
 from symtori._inputs import Expression
 from symtori._precision import arb_array, fraction_of, to_reals, working_precision
 from symtori.errors import InputError
-from symtori.models._model import Model, ModeExpression
+from symtori.models._model import ModeExpression, Model
 from symtori.models._modes import NormalModes, numerical_modes, symplectic_modes
 from symtori.models._taylor import check_analytic, constants_in, polynomial_degree
 from symtori.series._multiprecision import Multiprecision, accurate_value
@@ -97,7 +97,7 @@ class System(Model):
 
     @cached_property
     def frequencies(self) -> Any:
-        """The frequencies of small oscillations by increasing size, at 128 bits; negative for negative energy."""
+        """The frequencies of small oscillations by size, at 128 bits; negative for negative energy."""
         domain = Multiprecision(128, 160)
         with domain.working():
             return to_reals(self._modes(domain).frequencies, 128)
@@ -108,8 +108,8 @@ class System(Model):
         for derivative in (*self._gradient, *self._hessian.flat):
             for symbol in se.expand(derivative.xreplace(point)).free_symbols:
                 raise InputError(
-                    f"the symbol {symbol} is no coordinate or momentum, and the equilibrium or its frequencies "
-                    "depend on it; substitute a number for it"
+                    f"the symbol {symbol} is no coordinate or momentum, and the equilibrium or its "
+                    "frequencies depend on it; substitute a number for it"
                 )
         slopes = self._evaluated(np.array(self._gradient), sum(self.equilibrium, ()), 256)
         self.__dict__["_rounded"] = self._rounded and any(slopes != 0)

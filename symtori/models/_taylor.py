@@ -36,7 +36,7 @@ def _coefficients(function: Expression, value: Expression, degree: int) -> list[
     value = se.expand(value)
     if not value.free_symbols and not value.is_Rational and accurate_value(value, 256) == 0:
         value = se.Integer(0)
-    coefficients = []
+    coefficients: list[Expression] = []
     while function != 0 and len(coefficients) <= degree:
         coefficients.append(function.subs(_T, value))
         function = se.expand(function.diff(_T) / len(coefficients))

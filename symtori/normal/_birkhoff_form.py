@@ -29,7 +29,7 @@ _MOST_ROWS = 12
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BirkhoffForm(Summarized, PickledByFields):
-    """The result of `birkhoff`. The actions are (I1, ...) at an equilibrium and (P1, ..., J1, ...) about a torus.
+    """The result of `birkhoff`. The actions are I1.. at an equilibrium and P1.., J1.. about a torus.
 
     `generators[d - 3]` is the generating function of degree d.
     """
@@ -68,13 +68,13 @@ class BirkhoffForm(Summarized, PickledByFields):
     def _averages(self) -> dict[tuple[int, ...], Any]:
         """The factor of each product of actions, with the guard digits."""
         terms, n = self.normal_form._action_angle_form, self.system.degrees_of_freedom
-        terms = terms.take(~terms.exponents[:, n:].any(axis=1))
+        terms = terms.take(~np.any(terms.exponents[:, n:], axis=1))
         pairs = zip(map(tuple, (terms.exponents[:, :n] // 2).tolist()), terms.values, strict=True)
         return dict(sorted(pairs, key=lambda pair: (sum(pair[0]), [-power for power in pair[0]])))
 
     @property
     def coefficients(self) -> dict[tuple[int, ...], Any]:
-        """Every coefficient that is not zero, by its powers of the actions. `to_sympy` has resonant terms too."""
+        """The non-zero coefficients, by their powers of the actions. `to_sympy` has resonant terms too."""
         return {
             powers: self.normal_form._space.domain.export(value) for powers, value in self._averages.items()
         }

@@ -20,11 +20,11 @@ Vector = tuple[int, ...]
 def _in_span(waves: np.ndarray, resonances: Sequence[Vector]) -> np.ndarray:
     """Which rows are rational combinations of the resonances."""
     if not resonances:
-        return ~waves.any(axis=1)
+        return np.count_nonzero(waves, axis=1) == 0
     kernel, count = fmpz_mat(list(resonances)).nullspace()
     normals = np.array([[int(entry) for entry in row[:count]] for row in kernel.tolist()], dtype=object)
     normals = normals.astype(np.int64 if np.abs(normals).max(initial=0) < 2**40 else object)
-    return ~(waves @ normals).astype(bool).any(axis=1)
+    return np.count_nonzero(waves @ normals, axis=1) == 0
 
 
 @dataclass(frozen=True)

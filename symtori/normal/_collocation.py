@@ -18,7 +18,7 @@ _BITS_A_STAGE = 4
 
 @cache
 def _tableau(stages: int, bits: int) -> np.ndarray:
-    """The rows that give, from slopes at the nodes: each stage, the end, and two last Legendre coefficients."""
+    """From slopes at the nodes to each stage, the end, and the last two Legendre coefficients."""
     with working_precision(bits + 4 * stages):
         nodes, weights = np.array([arb.legendre_p_root(stages, k, weight=True) for k in range(stages)]).T
         legendre = np.array([[node.legendre_p(j) for j in range(stages + 1)] for node in nodes])

@@ -63,9 +63,9 @@ class Frame:
         for part, tensor in parts.items():
             variables = np.eye(size, dtype=int)
             if degree == 2:
-                i, j = np.nonzero(np.tri(size, k=-1, dtype=bool))
-                tensor = np.hstack([tensor.diagonal(axis1=1, axis2=2), tensor[:, i, j] + tensor[:, j, i]])
-                variables = np.concatenate([2 * variables, variables[i] + variables[j]])
+                u, v = np.nonzero(np.tri(size, k=-1, dtype=bool))
+                tensor = np.hstack([tensor.diagonal(axis1=1, axis2=2), tensor[:, u, v] + tensor[:, v, u]])
+                variables = np.concatenate([2 * variables, variables[u] + variables[v]])
             head, monomial = np.nonzero(tensor != 0)
             exponents = heads[head]
             exponents[:, first : first + size] = variables[monomial]

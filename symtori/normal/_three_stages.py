@@ -117,7 +117,8 @@ class _Normalization:
         terms = self.hamiltonian.block(l, r)._terms()
         if self.space.domain.precision == DOUBLE and not all_finite(terms.values):
             raise NotEllipticError(
-                f"no elliptic torus was found: the series overflow double precision at step {r}; lower the actions"
+                f"no elliptic torus was found: the series overflow double precision at step {r}; "
+                "lower the actions"
             )
         return self.frame.of_terms(self.space, terms)
 
@@ -127,7 +128,7 @@ class _Normalization:
         return terms.take(oscillating), terms.take(~oscillating)
 
     def _has_action(self, terms: Terms) -> np.ndarray:
-        return self.space.split(terms.exponents)[0].any(axis=1)
+        return self.space.split(terms.exponents)[0].sum(axis=1) > 0
 
     def _remove(self, unwanted: Terms, r: int, falls_at: int | None = None) -> Series:
         """Solve for a generating function, and apply it. After chi1 no degree falls before step r + 1."""
@@ -157,7 +158,8 @@ class _Normalization:
             )
         except NotEllipticError as error:
             raise NotEllipticError(
-                f'{error}. The torus is unstable or the series diverge; lower the actions, or try method="newton"'
+                f"{error}. The torus is unstable or the series diverge; "
+                'lower the actions, or try method="newton"'
             ) from None
         D = self.identity + deviation
         self.frame = Frame(matmul(self.frame.matrix, D))

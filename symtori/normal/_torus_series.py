@@ -50,7 +50,7 @@ class SeriesStep(Summarized):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TorusSeries(Summarized, PickledByFields):
-    """The result of `torus_series`: the energy through I ** order, and the frequencies through one power less.
+    """The result of `torus_series`: the energy through I ** order, the frequencies to one power less.
 
     `normal_form` is energy + frequencies . p + the sum of transverse frequencies * (xi^2 + eta^2) / 2.
     """

@@ -72,7 +72,7 @@ def _accumulate(
     rows: np.ndarray, out: np.ndarray, length: int, harmonics: int,
     table: np.ndarray, line: np.ndarray, row: np.ndarray, powers: np.ndarray,
 ) -> int:  # fmt: skip
-    """Fill `rows` and `out`, whose lines have `length` slots and padding. Returns their number; -1 if full."""
+    """Fill `rows` and `out`, whose lines have `length` slots and padding, and count them; -1 if full."""
     width, f_length, g_length, stride = rows.shape[1], f.shape[1], g.shape[1], out.shape[1]
     radius, f_radius, offset = length // 2, f_length // 2, length // 2 - f_length // 2 - g_length // 2
     unused_bits, step_hash, count = 63, 0, len(start_rows)
@@ -179,7 +179,8 @@ def convolve(
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """The rows and lines of start + scale * (what `entries` make of f), without lines of zeros.
 
-    `entries` fall in their side. Slots past `length`, and terms above `harmonics` unless it is -1, are dropped.
+    `entries` fall in their side. Slots past `length` are dropped, and terms above `harmonics` unless it
+    is -1.
     """
     width, capacity = f_rows.shape[1], len(start_rows) + 2 * len(f_rows) + 2 * len(entries) + 8
     stride = 1 if max(length, f.shape[1], g.shape[1]) == 1 else (length + LANES - 1) & -LANES

@@ -99,7 +99,7 @@ class DoubleRing:
         return DoublePolynomial(self, rows, values, reach, f.parity * parity)
 
     def _operator(self, g: DoublePolynomial, is_bracket: bool) -> _Operator:
-        """The kernel's entries, factors and lines for g, which keeps them: a generating function is used often."""
+        """The kernel's entries, factors and lines for g, which keeps them for its next use."""
         layout, length = self.layout, g.values.shape[1]
         halved = g.rows @ layout.side > 0
         image_rows, moves = layout.rows_of(layout.mirrored(g.rows[halved]))

@@ -172,7 +172,8 @@ class NumberField(PickledByFields):
             if not self.holds(entry):
                 raise InputError(
                     f"exact results need algebraic frequencies, and the quadratic part of H has the "
-                    f"coefficient {entry!s:.60} (up to sign), which is no known algebraic number; use exact=False"
+                    f"coefficient {entry!s:.60} (up to sign), which is no known algebraic number; "
+                    "use exact=False"
                 )
         blocks = [[np.array(self._times(self.element(entry)).tolist()) for entry in row] for row in flow]
         matrix = _matrix(np.block(blocks))

@@ -4,7 +4,7 @@ As in `_fixed_point`, the integers of a polynomial share one binary exponent.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import islice
 from operator import add, mul
 from typing import Any
@@ -15,22 +15,35 @@ from flint import arb
 from symtori.series._fixed_point import from_fixed, integer_weights, to_fixed
 from symtori.series._lines import layout_of
 from symtori.series._packed_plans import Plan, Planner, Rows
-from symtori.series._slots import Slots
+from symtori.series._slots import Lines, Slots
 
 # A slot holds a product of two coefficients, and this many bits for adding such products up.
 _SPARE_BITS = 32
-# Sums may grow this far past their bits before they are rounded again.
-_GROWTH_BITS = 2
+# Sums may grow this far past their bits before they are rounded again, which saves most roundings.
+_GROWTH_BITS = 7
 
 
 class PackedPolynomial:
     """The lines `values` of `rows`, times 2 ** exponent. No slot is above bound * 2 ** ring.bits."""
 
+    __slots__ = (
+        "bound",
+        "exponent",
+        "length",
+        "operands",
+        "parity",
+        "radius",
+        "reach",
+        "ring",
+        "rows",
+        "values",
+    )
+
     def __init__(
         self,
         ring: "PackedRing",
         rows: Rows,
-        values: np.ndarray,
+        values: Lines,
         reach: int,
         parity: int,
         exponent: int,
@@ -40,6 +53,7 @@ class PackedPolynomial:
         self.exponent, self.bound = exponent, bound
         self.radius = ring.layout.radius(reach)
         self.length = 2 * self.radius + 1
+        self.operands: dict[int, tuple[Lines, int]] = {}
 
     def __bool__(self) -> bool:
         return any(self.values)
@@ -49,45 +63,44 @@ class PackedPolynomial:
         radius = max(self.radius, other.radius)
         left, right = self._aligned(radius, exponent), other._aligned(radius, exponent)
         if self.rows is other.rows:
-            rows, values = self.rows, left + right
+            rows, values = self.rows, list(map(add, left, right))
         else:
-            rows, mine, theirs = ring.planner.union(self.rows, other.rows)
-            values = np.zeros(len(rows.exponents), dtype=object)
-            values[mine] = left
-            values[theirs] += right
-        bound = sum(f.bound * 2.0 ** max(f.exponent - exponent, -64) for f in (self, other))
+            rows, places = ring.planner.union(self.rows, other.rows)
+            values = [right[j] if i < 0 else left[i] if j < 0 else left[i] + right[j] for i, j in places]
+        bound = _shrunk(self.bound, self.exponent - exponent) + _shrunk(
+            other.bound, other.exponent - exponent
+        )
         total = PackedPolynomial(ring, rows, values, reach, self.parity, exponent, bound)
         return total if bound <= 2**_GROWTH_BITS else total.rounded()
 
-    def _aligned(self, radius: int, exponent: int) -> np.ndarray:
-        slots = self.ring.slots
-        values = slots.shifted(self.values, self.length, exponent - self.exponent)
-        return values if radius == self.radius else values << slots.width * (radius - self.radius)
+    def _aligned(self, radius: int, exponent: int) -> Lines:
+        slots, values = self.ring.slots, self.values
+        if exponent != self.exponent:
+            values = slots.shifted(values, self.length, exponent - self.exponent)
+        return (
+            values
+            if radius == self.radius
+            else slots.shifted(values, 0, slots.width * (self.radius - radius))
+        )
 
-    def rounded(self, least_exponent: int | None = None) -> "PackedPolynomial":
-        """The same with its largest slot at the ring's bits, or below if the exponent must not be less."""
+    def rounded(self, wanted: int | None = None) -> "PackedPolynomial":
+        """The same with its largest slot at the ring's bits, or with the `wanted` exponent if there is room."""
         ring = self.ring
-        exponent = own = self.exponent + ring.slots.height(self.values, self.length) - ring.bits
-        if least_exponent is not None:
-            exponent = max(own, least_exponent)
+        own = self.exponent + ring.slots.height(self.values, self.length) - ring.bits
+        exponent = own if wanted is None or own - wanted > _GROWTH_BITS - 2 else wanted
         values = ring.slots.shifted(self.values, self.length, exponent - self.exponent)
         return PackedPolynomial(
-            ring, self.rows, values, self.reach, self.parity, exponent, 2.0 ** max(own - exponent, -64)
+            ring, self.rows, values, self.reach, self.parity, exponent, _shrunk(1, own - exponent)
         )
 
     def scaled(self, factor: Any) -> "PackedPolynomial":
         mantissa, exponent = (+arb(factor)).mid().man_exp()
-        values, exponent = self.values * int(mantissa), self.exponent + int(exponent)
+        values, exponent = [value * mantissa for value in self.values], self.exponent + int(exponent)
         result = PackedPolynomial(self.ring, self.rows, values, self.reach, self.parity, exponent, self.bound)
         return result if abs(mantissa) == 1 else result.rounded()
 
     def size(self) -> int:
         return len(self.values) * self.length
-
-    @property
-    def largest_harmonic(self) -> int:
-        """A bound on every |k[j]|."""
-        return self.rows.largest_harmonic + 2 * self.radius + 2
 
     def terms(self) -> tuple[np.ndarray, np.ndarray]:
         ring = self.ring
@@ -97,35 +110,35 @@ class PackedPolynomial:
         rows, positions = self.rows.exponents[lines[kept]], slots[kept] - self.radius
         return ring.layout.terms_of(rows, positions, values[kept], self.parity)
 
-    def images(self, sources: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    def images(self, sources: list[int], moves: list[int]) -> Lines:
         """The mirror images of some lines."""
         slots = self.ring.slots
-        images = slots.reversed(self.values[sources], self.length)
-        images[moves < 0] >>= slots.width
-        return images if self.parity > 0 else -images
+        images = slots.reversed([self.values[i] for i in sources], self.length, self.parity)
+        return [image >> slots.width if move else image for image, move in zip(images, moves, strict=True)]
 
-    def times_harmonics(self, lines: np.ndarray, starts: np.ndarray) -> list[np.ndarray]:
-        """For each angle, `lines` with every slot times its k, which is `starts` at position 0."""
-        layout = self.ring.layout
-        by_index = self.ring.slots.times_index(lines, self.length)
-        steps = layout.step[layout.first_angle :].tolist()
-        return [
-            lines * (k - step * self.radius) + by_index * step for k, step in zip(starts, steps, strict=True)
-        ]
+    def times_harmonics(self, lines: Lines, starts: list[list[int]]) -> Lines:
+        """`lines` with every slot times its k, for one angle after another; k is `starts` at position 0."""
+        by_index, results = self.ring.slots.times_index(lines, self.length), []
+        for step, harmonics in zip(self.ring.steps, starts, strict=True):
+            lowest = step * self.radius
+            triples = zip(lines, by_index, harmonics, strict=True)
+            results += [line * (k - lowest) + indexed * step for line, indexed, k in triples]
+        return results
 
-    @cached_property
-    def _operands(self) -> dict[int, tuple[np.ndarray, int]]:
-        return {}
-
-    def operands(self, divisor: int) -> tuple[np.ndarray, int]:
-        """The lines of self / divisor on both sides, as [kind, line], and their exponent."""
-        if divisor not in self._operands:
+    def operand(self, divisor: int) -> tuple[Lines, int]:
+        """The lines of self / divisor on both sides, plain and times each k, and their exponent."""
+        if divisor not in self.operands:
             g = self if divisor == 1 else self.scaled(1 / arb(divisor))
+            g = g if g.bound <= 1 else g.rounded()
             rows, sources, moves = g.rows.both_sides
-            lines = np.concatenate([g.values, g.images(sources, moves)])
-            kinds = g.times_harmonics(lines, rows[:, g.ring.layout.first_angle :].T.astype(object))
-            self._operands[divisor] = np.array([lines, *kinds]), g.exponent
-        return self._operands[divisor]
+            lines = g.values + g.images(sources.tolist(), moves.tolist())
+            lines += g.times_harmonics(lines, rows[:, g.ring.layout.first_angle :].T.tolist())
+            self.operands[divisor] = lines, g.exponent
+        return self.operands[divisor]
+
+
+def _shrunk(bound: float, exponent: int) -> float:
+    return bound * 2.0**exponent if exponent > -64 else 0
 
 
 class PackedRing:
@@ -133,14 +146,16 @@ class PackedRing:
 
     def __init__(self, bits: int, angles: int, oscillators: int, scales: Sequence[arb]) -> None:
         self.bits, self.layout = bits, layout_of(angles, oscillators)
+        self.steps = self.layout.step[self.layout.first_angle :].tolist()
         weights, self._weight_exponent = integer_weights(scales)
         self.planner = Planner(self.layout, weights)
         self.slots = Slots(-(-(2 * bits + _SPARE_BITS + max(weights).bit_length() - 1) // 8) * 8)
+        self._room = self.slots.width - 2 * bits - (max(weights).bit_length() - 1) - 3
 
     def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int) -> PackedPolynomial:
         stored, rows, lines, slots, reach = self.layout.lines_of(exponents)
         integers, exponent = to_fixed(values[stored], self.bits)
-        packed = self.slots.packed(np.fromiter(integers, object, len(integers)), lines, slots, len(rows))
+        packed = self.slots.packed(integers, lines, slots, len(rows))
         return PackedPolynomial(self, self.planner.rows(rows), packed, reach, parity, exponent)
 
     def product(self, f: PackedPolynomial, g: PackedPolynomial, sign: int, addend: Any) -> Any:
@@ -161,44 +176,41 @@ class PackedRing:
         addend: Any,
     ) -> PackedPolynomial | None:
         reach, parity = f.reach + g.reach, f.parity * g.parity * (-1 if is_bracket else 1)
-        if harmonics is not None and reach <= harmonics and self.layout.angles == 1:
-            harmonics = None
-        for make in self.planner.plans(f.rows, g.rows, is_bracket, harmonics):
-            if (plan := make()) is None:
-                continue
+        length, radius = f.length + g.length - 1, f.radius + g.radius
+        if harmonics is not None:
+            reach = min(reach, harmonics)
+        for plan in self.planner.plans(f.rows, g.rows, is_bracket, harmonics):
             values, exponent = self._convolved(plan, f, g, divisor)
-            exponent += self._weight_exponent * is_bracket
-            length, radius = f.length + g.length - 1, f.radius + g.radius
             if harmonics is not None:
                 inside = np.abs(self.layout.harmonics(plan.rows.exponents, radius)).sum(axis=0) <= harmonics
                 starts = inside.argmax(axis=1)
                 values = self.slots.windowed(values, length, starts, starts + inside.sum(axis=1))
-                reach = min(reach, harmonics)
-            if empty := radius - self.layout.radius(reach):
-                values = values >> self.slots.width * empty
+            if empty := self.slots.width * (radius - self.layout.radius(reach)):
+                values = [value >> empty for value in values]
             if any(values):
-                part = PackedPolynomial(self, plan.rows, values, reach, parity, exponent)
+                part = PackedPolynomial(
+                    self, plan.rows, values, reach, parity, exponent + self._weight_exponent * is_bracket
+                )
                 addend = part.rounded() if addend is None else addend + part.rounded(addend.exponent)
         return addend
 
     def _convolved(
         self, plan: Plan, f: PackedPolynomial, g: PackedPolynomial, divisor: int
-    ) -> tuple[np.ndarray, int]:
+    ) -> tuple[Lines, int]:
         """The lines of the result before they are rounded, and their exponent."""
-        left = f.values[plan.plain]
-        if len(plan.mirrored):
-            left = np.concatenate([left, f.images(plan.mirrored, plan.moves)])
-        if len(plan.by_angle):
-            left = np.concatenate([left, *f.times_harmonics(left[plan.by_angle], plan.starts)])
-        right, exponent = g.operands(divisor)
-        right = right[plan.g_kinds, plan.g_lines]
+        left = f.values
+        if plan.mirrored:
+            left = left + f.images(plan.mirrored, plan.moves)
+        if plan.by_angle:
+            left = left + f.times_harmonics([left[i] for i in plan.by_angle], plan.starts)
+        lines, exponent = g.operand(divisor)
         # Only a very large sum needs more than the spare bits. It takes them from the guard bits of g.
-        growth = plan.weight * min(f.length, g.length) * max(f.largest_harmonic, g.largest_harmonic)
-        if (excess := growth.bit_length() + 2 * _GROWTH_BITS + 3 - _SPARE_BITS) > 0:
-            right, exponent = self.slots.shifted(right, g.length, excess), exponent + excess
-        right = right * plan.g_factors
-        if len(plan.g_carries):
-            right[plan.g_carries] <<= self.slots.width
-        products = map(mul, left[plan.f_index].tolist(), right[plan.g_index].tolist())
-        sums = (reduce(add, islice(products, count)) for count in plan.counts)
-        return np.fromiter(sums, object, len(plan.counts)), f.exponent + exponent
+        harmonic = max(f.rows.largest_harmonic + f.length, g.rows.largest_harmonic + g.length) + 1
+        growth = int(plan.weight * min(f.length, g.length) * harmonic * max(1, f.bound))
+        if (excess := growth.bit_length() - self._room) > 0:
+            lines, exponent = self.slots.shifted(lines, g.length, excess), exponent + excess
+        right = [lines[i] * factor for i, factor in plan.g_operands]
+        for i in plan.g_carries:
+            right[i] <<= self.slots.width
+        products = map(mul, map(left.__getitem__, plan.f_index), map(right.__getitem__, plan.g_index))
+        return [reduce(add, islice(products, count)) for count in plan.counts], f.exponent + exponent

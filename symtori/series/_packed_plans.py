@@ -1,12 +1,14 @@
 """Which lines meet in a sum, a product or a bracket of packed polynomials. Plans are made once and reused."""
 
-from collections.abc import Callable, Hashable, Sequence
+from array import array
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import fmpz
 
-from symtori.series._lines import Layout
+from symtori.series._lines import Cofactors, Layout
 
 # A plan looks at no more pairs than this, and so many numbers are remembered.
 _MOST_PAIRS = 1_000_000
@@ -32,27 +34,24 @@ class Rows:
 
 
 class Plan(NamedTuple):
-    """Row after row of the result, `counts` products f_operands[f_index] * g_operands[g_index] are added.
+    """Row after row of the result, `counts` products of the operands `f_index` and `g_index` are added.
 
-    The lines of f that take part are `plain` ones, and the images of `mirrored` ones moved by `moves`. Its
-    operands are those lines and then, for each angle, the lines `by_angle` times their k, which is `starts`
-    at position 0. The operands of g are its lines `g_lines` of `g_kinds`, times `g_factors` and one slot up if
-    `g_carries`. No row adds up more than `weight` times a product of two coefficients for each slot of g.
+    The operands of f are its lines, then the images of the `mirrored` ones, which `moves` moves down by a
+    slot, and then, for each angle, those `by_angle` times their k, which is `starts` at position 0. Those of
+    g are the lines of its `operand` times a factor, and a slot up if they are in `g_carries`. No row adds up
+    more than `weight` products of two plain lines.
     """
 
     rows: Rows
     counts: list[int]
-    f_index: np.ndarray
-    g_index: np.ndarray
-    plain: np.ndarray
-    mirrored: np.ndarray
-    moves: np.ndarray
-    by_angle: np.ndarray
-    starts: np.ndarray
-    g_lines: np.ndarray
-    g_kinds: np.ndarray
-    g_factors: np.ndarray
-    g_carries: np.ndarray
+    f_index: Sequence[int]
+    g_index: Sequence[int]
+    mirrored: list[int]
+    moves: list[int]
+    by_angle: list[int]
+    starts: list[list[int]]
+    g_operands: list[tuple[int, fmpz]]
+    g_carries: list[int]
     weight: int
 
 
@@ -69,7 +68,7 @@ class Planner:
     """The plans of one ring, whose pairs have the integer `weights`."""
 
     def __init__(self, layout: Layout, weights: Sequence[int]) -> None:
-        self._layout, self._weights = layout, np.array([*weights, 1], dtype=object)
+        self._layout, self._weights = layout, [*map(fmpz, weights), fmpz(1)]
         self._known: dict[Hashable, Any] = {}
         self._size = 0
 
@@ -84,20 +83,18 @@ class Planner:
         key = exponents.tobytes()
         return self._known.get(key) or self._remember(key, Rows(self._layout, exponents), 4 * exponents.size)
 
-    def union(self, first: Rows, second: Rows) -> tuple[Rows, np.ndarray, np.ndarray]:
-        """The rows of a sum, and where those of each summand go."""
+    def union(self, first: Rows, second: Rows) -> tuple[Rows, list[list[int]]]:
+        """The rows of a sum, and for each its row in both summands, or -1."""
         if (known := self._known.get((first, second))) is None:
-            both, count = np.concatenate([first.exponents, second.exponents]), len(first.exponents)
-            rows, where = self._layout.distinct(both)
-            known = self._remember(
-                (first, second), (self.rows(rows), where[:count], where[count:]), len(both)
-            )
+            rows, where = self._layout.distinct(np.concatenate([first.exponents, second.exponents]))
+            places = np.full((len(rows), 2), -1)
+            for summand, targets in enumerate(np.split(where, [len(first.exponents)])):
+                places[targets, summand] = np.arange(len(targets))
+            known = self._remember((first, second), (self.rows(rows), places.tolist()), 16 * len(rows))
         return known
 
-    def plans(
-        self, f: Rows, g: Rows, is_bracket: bool, harmonics: int | None
-    ) -> list[Callable[[], Plan | None]]:
-        """Plans whose results add up to the operation. Large ones are made only when they are called."""
+    def plans(self, f: Rows, g: Rows, is_bracket: bool, harmonics: int | None) -> Iterable[Plan]:
+        """Plans whose results add up to the operation. Large ones are made one at a time."""
         key = f, g, is_bracket, harmonics
         if (known := self._known.get(key)) is not None:
             return known
@@ -106,17 +103,23 @@ class Planner:
             table = self._layout.cofactors(g.both_sides[0], is_bracket)
             self._remember((g, is_bracket), table, 2 * table.shifts.size)
         count, part = len(f.both_sides[0]), max(1, _MOST_PAIRS // max(1, len(table.lines)))
+        parts = (
+            self._plan(f, i, i + part, len(g.both_sides[0]), table, harmonics) for i in range(0, count, part)
+        )
         if count > part:
-            return [lambda i=i: self._plan(f, i, i + part, table, harmonics) for i in range(0, count, part)]  # type: ignore[misc]
-        plan = self._plan(f, 0, count, table, harmonics)
-        return self._remember(key, [lambda: plan], len(plan.f_index) + 100 if plan else 1)
+            return filter(None, parts)
+        plans = list(filter(None, parts))
+        return self._remember(key, plans, 100 + sum(len(p.f_index) + 8 * len(p.g_operands) for p in plans))
 
-    def _plan(self, f: Rows, start: int, stop: int, table: Any, harmonics: int | None) -> Plan | None:
+    def _plan(
+        self, f: Rows, start: int, stop: int, g_count: int, table: Cofactors, harmonics: int | None
+    ) -> Plan | None:
         layout = self._layout
         all_rows, sources, moves = f.both_sides
         rows = all_rows[start:stop]
         extended = np.column_stack([rows, np.ones(len(rows), dtype=int)])
-        factors = sum(extended[:, table.columns[:, i]] * table.factors[:, i] for i in (0, 1))
+        factors = extended[:, table.columns[:, 0]] * table.factors[:, 0]
+        factors += extended[:, table.columns[:, 1]] * table.factors[:, 1]
         line, entry = np.nonzero(
             (factors != 0) & ((rows @ layout.side)[:, None] >= -table.shifts @ layout.side)
         )
@@ -137,11 +140,12 @@ class Planner:
         line, entry, carries = line[order], entry[order], carries[order]
         factors = factors[line, entry]
 
-        used, f_index = _renumbered(line, len(rows))
-        f_kinds = table.f_kinds[entry]
+        stored, f_index, f_kinds = len(f.exponents), line + start, table.f_kinds[entry]
+        images, places = _renumbered(f_index[f_index >= stored] - stored, len(sources))
+        f_index[f_index >= stored] = stored + places
+        used = np.concatenate([f.exponents, all_rows[stored + images]])
         by_angle, places = _renumbered(f_index[f_kinds > 0], len(used))
         f_index[f_kinds > 0] = len(used) + (f_kinds[f_kinds > 0] - 1) * len(by_angle) + places
-        images = used[used + start >= len(f.exponents)] + start - len(f.exponents)
 
         largest = int(np.abs(factors).max())
         span = 2 * (2 * largest + 1)
@@ -149,19 +153,20 @@ class Planner:
             entry * span + 2 * (factors + largest) + carries, len(table.lines) * span
         )
         g_entry, rest = np.divmod(operands, span)
+        g_lines = table.g_kinds[g_entry] * g_count + table.lines[g_entry]
+        triples = zip(
+            g_lines.tolist(), (rest // 2 - largest).tolist(), table.pairs[g_entry].tolist(), strict=True
+        )
         return Plan(
             self.rows(result),
             counts.tolist(),
-            f_index.astype(np.int32),
-            g_index.astype(np.int32),
-            used[: len(used) - len(images)] + start,
-            sources[images],
-            moves[images],
-            by_angle,
-            rows[used[by_angle], layout.first_angle :].T.astype(object),
-            table.lines[g_entry],
-            table.g_kinds[g_entry],
-            (rest // 2 - largest).astype(object) * self._weights[table.pairs[g_entry]],
-            np.flatnonzero(rest % 2),
+            array("i", f_index.astype(np.intc).tobytes()),
+            array("i", g_index.astype(np.intc).tobytes()),
+            sources[images].tolist(),
+            moves[images].tolist(),
+            by_angle.tolist(),
+            used[by_angle, layout.first_angle :].T.tolist(),
+            [(line, factor * self._weights[pair]) for line, factor, pair in triples],
+            np.flatnonzero(rest % 2).tolist(),
             largest * int(counts.max()),
         )

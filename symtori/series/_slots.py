@@ -1,40 +1,42 @@
 """Many signed integers side by side in one FLINT integer (Kronecker's substitution).
 
 The product of two such integers is the convolution of their slots. All else is done with shifts and masks
-on whole lines, after a bias has made every slot positive. Arrays here are object arrays of fmpz.
+on whole lines, after a bias has made every slot positive. A line goes through all its operations at once,
+while it is in the cache.
 """
 
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from flint import fmpz
 
-
-@lru_cache(maxsize=4096)
-def _ones(width: int, length: int) -> fmpz:
-    return ((fmpz(1) << width * length) - 1) // ((fmpz(1) << width) - 1)
-
-
-def _boxed(value: fmpz) -> np.ndarray:
-    """NumPy takes far longer to see that a bare fmpz is a scalar."""
-    box = np.empty(1, dtype=object)
-    box[0] = value
-    return box
+Lines = list[fmpz]
 
 
 @lru_cache(maxsize=4096)
-def _repeated(width: int, length: int, value: int) -> np.ndarray:
-    return _boxed(_ones(width, length) * value)
+def _repeated(width: int, length: int, value: int = 1) -> fmpz:
+    return ((fmpz(1) << width * length) - 1) // ((fmpz(1) << width) - 1) * value
+
+
+@lru_cache(maxsize=4096)
+def _rounding(width: int, length: int, shift: int) -> tuple[fmpz, fmpz, fmpz]:
+    """What to add before a shift, and the mask and the bias after it."""
+    ones = _repeated(width, length)
+    return (
+        (ones << width - 1) + (ones << shift - 1),
+        (ones << width - shift) - ones,
+        ones << width - 1 - shift,
+    )
 
 
 @lru_cache(maxsize=256)
-def _index_masks(width: int, length: int) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each bit of an index, the slots that have it and their bias."""
-    chosen = [
-        sum(fmpz(1) << width * i for i in range(length) if i >> bit & 1)
-        for bit in range((length - 1).bit_length())
-    ]
-    return [(_boxed((ones << width) - ones), _boxed(ones << width - 1)) for ones in chosen]
+def _index_masks(width: int, length: int) -> tuple[Lines, fmpz]:
+    """For each bit of an index from the top, the slots that have it; and each slot's bias times its index."""
+    full, slots = (fmpz(1) << width) - 1, range(length)
+    bits = reversed(range(max(1, length - 1).bit_length()))
+    masks = [sum((full << width * i for i in slots if i >> bit & 1), fmpz(0)) for bit in bits]
+    return masks, sum(fmpz(i) << width * (i + 1) - 1 for i in slots)
 
 
 class Slots:
@@ -43,19 +45,19 @@ class Slots:
     def __init__(self, width: int) -> None:
         self.width, self._bias = width, 1 << width - 1
 
-    def packed(self, integers: np.ndarray, lines: np.ndarray, slots: np.ndarray, count: int) -> np.ndarray:
-        result = np.full(count, fmpz(0), dtype=object)
-        np.add.at(result, lines, integers << (slots * self.width).astype(object))
+    def packed(self, integers: Iterable[fmpz], lines: np.ndarray, slots: np.ndarray, count: int) -> Lines:
+        result = [fmpz(0)] * count
+        for integer, line, shift in zip(integers, lines.tolist(), (slots * self.width).tolist(), strict=True):
+            result[line] += integer << shift
         return result
 
-    def _cells(self, values: np.ndarray, length: int) -> np.ndarray:
+    def _cells(self, values: Sequence[fmpz], length: int) -> np.ndarray:
         """The bytes of each slot with its bias, as [line, slot]."""
-        size = self.width // 8
-        biased = values + _repeated(self.width, length, self._bias)
-        data = b"".join([int(value).to_bytes(size * length, "little") for value in biased])
+        size, bias = self.width // 8, _repeated(self.width, length, self._bias)
+        data = b"".join([int(value + bias).to_bytes(size * length, "little") for value in values])
         return np.frombuffer(data, dtype=f"V{size}").reshape(len(values), length)
 
-    def unpacked(self, values: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray, list[fmpz]]:
+    def unpacked(self, values: Lines, length: int) -> tuple[np.ndarray, np.ndarray, list[fmpz]]:
         """The line, the slot and the integer of all that is not zero."""
         cells = self._cells(values, length)
         lines, slots = np.nonzero(cells != np.void(self._bias.to_bytes(self.width // 8, "little")))
@@ -64,47 +66,54 @@ class Slots:
         ]
         return lines, slots, integers
 
-    def reversed(self, values: np.ndarray, length: int) -> np.ndarray:
+    def reversed(self, values: Lines, length: int, sign: int) -> Lines:
+        """Each line backwards, times `sign`."""
         data = np.ascontiguousarray(self._cells(values, length)[:, ::-1]).view(f"V{length * self.width // 8}")
-        lines = np.fromiter(
-            (fmpz(int.from_bytes(line, "little")) for line in data.ravel().tolist()), object, len(data)
-        )
-        return lines - _repeated(self.width, length, self._bias)
+        bias = _repeated(self.width, length, self._bias)
+        lines = (fmpz(int.from_bytes(line, "little")) for line in data.ravel().tolist())
+        return [line - bias for line in lines] if sign > 0 else [bias - line for line in lines]
 
-    def height(self, values: np.ndarray, length: int) -> int:
+    def height(self, values: Lines, length: int) -> int:
         """The least h for which no slot is above 2 ** h in size."""
-        width = self.width
-        biased = values + _repeated(width, length, self._bias)
+        width, bias, changes = self.width, _repeated(self.width, length, self._bias), fmpz(0)
         # The leading bits of a slot are all alike, whatever its sign.
-        changes = (
-            np.bitwise_or.reduce(biased ^ (biased >> 1)) & _repeated(width, length, (1 << width - 2) - 1)[0]
-        )
+        for value in values:
+            biased = value + bias
+            changes |= biased ^ (biased >> 1)
         while length > 1:
             length = (length + 1) // 2
             changes |= changes >> width * length
         return int((changes & (1 << width - 2) - 1).bit_length())
 
-    def shifted(self, values: np.ndarray, length: int, shift: int) -> np.ndarray:
+    def shifted(self, values: Lines, length: int, shift: int) -> Lines:
         """Each slot over 2 ** shift, to the nearest integer."""
-        width = self.width
         if shift <= 0:
-            return values << -shift if shift else values
-        shift = min(shift, width - 2)
-        biased = values + _repeated(width, length, self._bias + (1 << shift - 1))
-        kept = (biased >> shift) & _repeated(width, length, (1 << width - shift) - 1)
-        return kept - _repeated(width, length, self._bias >> shift)
+            return [value << -shift for value in values] if shift else values
+        shift = min(shift, self.width - 2)
+        before, mask, after = _rounding(self.width, length, shift)
+        amount = fmpz(shift)
+        return [((value + before) >> amount & mask) - after for value in values]
 
-    def times_index(self, values: np.ndarray, length: int) -> np.ndarray:
+    def times_index(self, values: Lines, length: int) -> Lines:
         """Each slot times its index."""
-        biased, total = values + _repeated(self.width, length, self._bias), values * 0
-        masks = _index_masks(self.width, length)
-        for bit, (mask, _) in enumerate(masks):
-            total += (biased & mask) << bit if bit else biased & mask
-        return total - _boxed(sum(bias[0] << bit for bit, (_, bias) in enumerate(masks)))
+        bias, results = _repeated(self.width, length, self._bias), []
+        (top, *masks), excess = _index_masks(self.width, length)
+        for value in values:
+            biased = value + bias
+            total = biased & top
+            for mask in masks:
+                total = total + total + (biased & mask)
+            results.append(total - excess)
+        return results
 
-    def windowed(self, values: np.ndarray, length: int, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    def windowed(self, values: Lines, length: int, starts: np.ndarray, stops: np.ndarray) -> Lines:
         """Each line with only its slots from `starts` up to `stops`."""
-        width, bias = self.width, self._bias
-        spans = np.fromiter((_ones(width, n) for n in range(length + 1)), object, length + 1)
-        ones = spans[stops] - spans[starts]
-        return ((values + _repeated(width, length, bias)) & ((ones << width) - ones)) - (ones << width - 1)
+        width, bias, windows = self.width, _repeated(self.width, length, self._bias), {}
+        spans = list(zip(starts.tolist(), stops.tolist(), strict=True))
+        for start, stop in set(spans):
+            ones = _repeated(width, stop) - _repeated(width, start)
+            windows[start, stop] = (ones << width) - ones, ones << width - 1
+        return [
+            (value + bias & mask) - rest
+            for value, (mask, rest) in zip(values, map(windows.__getitem__, spans), strict=True)
+        ]

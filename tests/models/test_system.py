@@ -112,7 +112,7 @@ def test_exact_coefficient_at_l4_has_its_closed_form():
 
 def test_exact_mode_says_when_frequencies_are_not_algebraic():
     system = st.System(p1**2 / 2 + sympy.pi * q1**2 + q1**4, [q1], [p1])
-    with pytest.raises(st.InputError, match="algebraic frequencies.*exact=False"):
+    with pytest.raises(st.InputError, match=r"algebraic frequencies.*exact=False"):
         st.birkhoff(system, 4, exact=True)
     assert float(st.birkhoff(system, 4).coefficient([2])) == pytest.approx(3 / (4 * np.pi), rel=1e-15)
 

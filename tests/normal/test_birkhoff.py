@@ -9,7 +9,6 @@ import sympy
 
 import symtori as st
 from tests.common import (
-    ALPHA,
     BETA,
     distance,
     henon_heiles,

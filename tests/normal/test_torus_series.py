@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -34,7 +35,7 @@ def test_each_order_gains_a_power_of_the_action_against_the_true_orbit(N):
     for order in (1, 2, 3, 4):
         series = st.torus_series(chain_of(row), order=order)
         errors.append(distance(at(series, series.frequencies, ["1/100"]), row["frequency"]))
-    assert all(later < earlier / 20 for earlier, later in zip(errors, errors[1:], strict=False))
+    assert all(later < earlier / 20 for earlier, later in itertools.pairwise(errors))
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_bracket_is_antisymmetric(domain, angles, a, b):
 @given(weights, weights, weights)
 def test_bracket_obeys_jacobi(domain, angles, a, b, c):
     f, g, h = (
-        combination(domain, angles, w[:4] + [0]) + piece
+        combination(domain, angles, [*w[:4], 0]) + piece
         for w, piece in zip((a, b, c), pieces(domain, angles), strict=False)
     )
     B = st.poisson_bracket
@@ -102,7 +102,7 @@ def test_bracket_obeys_jacobi(domain, angles, a, b, c):
 @seeded
 @given(weights, weights, weights)
 def test_bracket_obeys_leibniz(domain, angles, a, b, c):
-    f, g, h = (combination(domain, angles, w[:3] + [0, 0]) for w in (a, b, c))
+    f, g, h = (combination(domain, angles, [*w[:3], 0, 0]) for w in (a, b, c))
     B = st.poisson_bracket
     assert_cancel(domain, B(f * g, h), -f * B(g, h), -g * B(f, h), f * g, -(f * g))
 
@@ -112,7 +112,7 @@ def test_bracket_obeys_leibniz(domain, angles, a, b, c):
 @given(weights, weights)
 def test_lie_series_is_undone_by_its_opposite(domain, angles, a, b):
     f = combination(domain, angles, a)
-    chi = combination(domain, angles, b[:3] + [0, 0]).block(3 if not angles else abs(b[3]) % 3) / 8
+    chi = combination(domain, angles, [*b[:3], 0, 0]).block(3 if not angles else abs(b[3]) % 3) / 8
     moved = st.lie_series(chi, f, degree=6, steps=4)
     assert_cancel(domain, st.lie_series(-chi, moved, degree=6, steps=4), -f, moved, -moved)
 
