@@ -40,19 +40,19 @@ def all_finite(values: np.ndarray) -> bool:
 
 
 def _log_size(ball: Any) -> float:
-    ball = abs(ball.mid()).mid()
-    if 1e-300 < (value := float(ball)) < 1e300:
-        return math.log2(value)
+    ball = abs(acb(ball).mid()).mid()
     return -math.inf if ball.is_zero() else binary_exponent(ball) if ball.is_finite() else math.nan
 
 
 def log_sizes(values: np.ndarray) -> np.ndarray:
     """About log2 |value|, and -inf for a zero. Balls can be far outside the range of a double."""
-    if values.dtype != object:
-        with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore"):
+        if values.dtype != object:
             return np.log2(np.abs(values))
-    balls = (value if isinstance(value, arb | acb) else arb(value) for value in values.flat)
-    return np.fromiter(map(_log_size, balls), float, values.size).reshape(values.shape)
+        sizes = np.log2(np.abs(values.astype(complex if acb in set(map(type, values.flat)) else float)))
+    outside = ~(np.abs(sizes) < 1000)
+    sizes[outside] = list(map(_log_size, values[outside]))
+    return sizes
 
 
 def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -34,6 +34,8 @@ def working_precision(bits: int) -> Iterator[None]:
 
 def to_arb(value: Any) -> arb:
     """An int, float, Fraction, mpf or arb as an arb of the working precision."""
+    if type(value) is arb:
+        return value
     if isinstance(value, Fraction):
         return arb(fmpq(value.numerator, value.denominator))
     if isinstance(value, np.integer):

@@ -125,6 +125,7 @@ class _Expansion:
         self._variables = frozenset(source.symbols)
         self._scalars: dict[Expression, Any] = {}
         self._known: dict[Expression, _Jet] = {}
+        self._powers: dict[Expression, list[_Jet]] = {}
         units = np.eye(size, dtype=int)
         for symbol, value, row in zip(source.symbols, source.point, source.matrix, strict=True):
             used = row != 0
@@ -144,10 +145,14 @@ class _Expansion:
             return reduce(self._product, sorted(map(self, node.args), key=lambda jet: len(jet.parts)))
         function, argument = _as_composition(node)
         inner = self(argument)
-        change, power, summands = inner._replace(constant=se.Integer(0)), _Jet(se.Integer(1), {}), []
+        # The powers are shared by all functions of one argument.
+        first = [_Jet(se.Integer(1), {}), inner._replace(constant=se.Integer(0))]
+        powers, summands = self._powers.setdefault(argument, first), []
         for n, coefficient in enumerate(_coefficients(function, inner.constant, self._degree)):
-            power = self._product(power, change) if n else power
-            summands.append(self._product(_Jet(coefficient, {}), power))
+            if n == len(powers):
+                powers.append(self._product(powers[-1], powers[1]))
+            if coefficient != 0:
+                summands.append(self._product(_Jet(coefficient, {}), powers[n]))
         return self._sum(summands)
 
     def _collected(self, items: list[tuple[int, Any]]) -> dict[int, Any]:
@@ -166,6 +171,8 @@ class _Expansion:
     def _times(self, constant: Expression, parts: dict[int, Any]) -> list[tuple[int, Any]]:
         if constant == 1 or not parts:
             return list(parts.items())
+        if constant == 0:
+            return []
         if constant not in self._scalars:
             self._scalars[constant] = self._domain.scalar(constant)
         factor = self._scalars[constant]

@@ -24,12 +24,14 @@ def height(integers: Iterable[Any]) -> int:
 
 def to_fixed(values: Iterable[arb], bits: int) -> tuple[list[fmpz], int]:
     """Integers of at most `bits` bits and their common exponent. Signs round alike, toward zero."""
-    pairs = [value.mid().man_exp() for value in values]
-    exponent = int(max((man.bit_length() + exp for man, exp in pairs if man), default=0)) - bits
-    integers = []
-    for man, exp in pairs:
-        shift = int(exp) - exponent if man else 0
-        integers.append(man << shift if shift >= 0 else shifted_down(man, min(-shift, 1 << 30)))
+    pairs = [(man, int(exp)) for man, exp in (value.mid().man_exp() for value in values)]
+    exponent = max([man.bit_length() + exp for man, exp in pairs if man], default=0) - bits
+    integers = [
+        man << exp - exponent
+        if exp >= exponent and man
+        else shifted_down(man, min(abs(exponent - exp), 1 << 30))
+        for man, exp in pairs
+    ]
     return integers, exponent
 
 
@@ -87,9 +89,9 @@ class FixedPointRing(SparseRing):
 
     def without_noise(self, f: SparsePolynomial) -> SparsePolynomial:
         integers = f.poly.coeffs()
-        kept = [i for i, integer in enumerate(integers) if integer.bit_length() > NOISE_BITS]
-        if len(kept) == len(integers):
+        if min(map(fmpz.bit_length, integers), default=0) > NOISE_BITS:
             return f
+        kept = [i for i, integer in enumerate(integers) if integer.bit_length() > NOISE_BITS]
         poly = self.context.from_dict({f.poly.monomial(i): integers[i] for i in kept})
         return SparsePolynomial(self, poly, f.radius, f.parity, f.exponent)
 
