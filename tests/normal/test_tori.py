@@ -53,7 +53,7 @@ def test_every_step_agrees_with_a_separate_implementation(row, precision):
     ("N", "mode", "action", "options", "bound"),
     [
         (4, 1, "1/100", {}, 3e-19),
-        (4, 1, "1/100", {"steps": 17, "degree": 18, "precision": 160}, 1e-30),
+        (4, 1, "1/100", {"steps": 16, "degree": 18}, 1e-30),
         (4, 1, "1", {}, 3e-9),
         (4, 2, "1/10", {}, 1e-12),
         (4, 1, "1/10", {}, 1e-10),
