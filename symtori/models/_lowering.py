@@ -67,6 +67,7 @@ class Expansion(PickledByFields):
         precision: int,
         degree: int,
         taylor_degree: int,
+        extra_bits: int = 0,
     ) -> "Expansion":
         model._require_numbers()
         exponents = [binary_exponent(accurate_value(action, 64)) for action in actions]
@@ -74,7 +75,7 @@ class Expansion(PickledByFields):
             raise InputError("actions must lie between 1e-100 and 1e100 at precision=53; use precision=128")
         # A term of degree l can carry the ratio of two amplitudes to the power l.
         domain = numerical_domain(
-            precision, (max(exponents) - min(exponents)) * degree // 2 if actions else 0
+            precision, (max(exponents) - min(exponents)) * degree // 2 if actions else extra_bits
         )
         # A scale 2 * 4^e makes the stored z a power of two times (eta - i xi).
         exponents += [max(exponents, default=1) | 1] * (model.degrees_of_freedom - len(actions))

@@ -46,7 +46,9 @@ def lowering_bytes(model: Model, degree: int, precision: int | None) -> int:
     variables = 2 * model.degrees_of_freedom
     # The passage to complex variables holds several tables, but selection rules leave a part of the terms.
     terms = _monomials_up_to(variables, degree)
-    return terms * (8 * variables + 200 + (precision or 1000) // 4) + 500 * variables**2
+    # An exact coefficient has about one part for each mode, and each part has its own exponents.
+    each = 12 * variables + (200 + precision // 4 if precision else 450 + 2 * variables**2)
+    return terms * each + 500 * variables**2
 
 
 def taylor_degree(model: Model, requested: Any, degree: int, steps: int) -> int:

@@ -185,7 +185,7 @@ class System(Model):
 
     def _modes(self, domain: Domain) -> NormalModes:
         if domain.precision is None:
-            return self._exact_modes(domain)
+            return self._remember(("modes", domain), lambda: self._exact_modes(domain))
         bits = int(domain.trusted_bits)
         # Close frequencies cost as many digits as they share, so the search runs at twice the precision.
         working = 2 * bits + 128 + 4 * self.degrees_of_freedom

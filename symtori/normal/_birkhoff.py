@@ -3,12 +3,16 @@
 from typing import Any
 
 from symtori import _inputs
+from symtori._precision import DOUBLE
 from symtori.errors import InputError
 from symtori.models._model import Model
 from symtori.normal._birkhoff_center import AboutTorus, Equilibrium
 from symtori.normal._birkhoff_form import BirkhoffForm
 from symtori.normal._birkhoff_steps import BirkhoffSteps, Vector
 from symtori.normal._torus import EllipticTorus
+from symtori.series._multiprecision import GUARD_BITS
+
+_MOST_PASSES = 4
 
 
 def _checked_resonances(resonances: Any, length: int) -> tuple[Vector, ...]:
@@ -75,9 +79,22 @@ def birkhoff(
     else:
         needed = degree if remainder_degree is None else top
         center = Equilibrium.of(model, needed, top, None if exact else precision, memory_limit)
-    with center.space.domain.working():
-        steps = BirkhoffSteps(degree, center.harmonics, progress)
-        normal_form, generators = steps.normalize(center.hamiltonian(degree), center.frequencies, vectors)
+    for attempt in range(1, _MOST_PASSES + 1):
+        with center.space.domain.working():
+            steps = BirkhoffSteps(degree, center.harmonics, progress)
+            normal_form, generators, spread = steps.normalize(
+                center.hamiltonian(degree), center.frequencies, vectors
+            )
+        # The coefficients of a degree share their exponent, so very unequal ones need more than the guard bits.
+        spare = center.space.domain.trusted_bits - precision + GUARD_BITS
+        if (
+            isinstance(center, AboutTorus)
+            or precision == DOUBLE
+            or spread <= spare
+            or attempt == _MOST_PASSES
+        ):
+            break
+        center = center.with_extra_bits(int(spread) + GUARD_BITS)
     return BirkhoffForm(
         model, degree, top, precision, bool(exact), vectors, normal_form, generators, center, progress
     )

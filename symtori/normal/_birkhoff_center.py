@@ -37,6 +37,11 @@ class Equilibrium(PickledByFields):
             return cls(Expansion.exact(model, (), (), top, {}), memory_limit)
         return cls(Expansion.numerical(model, (), (), precision, top, top), memory_limit)
 
+    def with_extra_bits(self, bits: int) -> "Equilibrium":
+        model, top = self.expansion.model, self.expansion.taylor_degree
+        expansion = Expansion.numerical(model, (), (), self.space.domain.precision or 0, top, top, bits)
+        return Equilibrium(expansion, self.memory_limit)
+
     @property
     def space(self) -> PhaseSpace:
         return self.expansion.space

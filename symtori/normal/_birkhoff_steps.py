@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpz_mat
@@ -16,6 +17,9 @@ from symtori.series._series import Cut, Series
 
 Vector = tuple[int, ...]
 
+# A coefficient this close to the rounding error of its block is a zero.
+_ACCUMULATED_BITS = 8
+
 
 def _in_span(waves: np.ndarray, resonances: Sequence[Vector]) -> np.ndarray:
     """Which rows are rational combinations of the resonances."""
@@ -25,6 +29,14 @@ def _in_span(waves: np.ndarray, resonances: Sequence[Vector]) -> np.ndarray:
     normals = np.array([[int(entry) for entry in row[:count]] for row in kernel.tolist()], dtype=object)
     normals = normals.astype(np.int64 if np.abs(normals).max(initial=0) < 2**40 else object)
     return np.count_nonzero(waves @ normals, axis=1) == 0
+
+
+class Normalized(NamedTuple):
+    """`spread` is how many bits the smallest term of the normal form lies below the largest of its degree."""
+
+    normal_form: Series
+    generators: tuple[Series, ...]
+    spread: float
 
 
 @dataclass(frozen=True)
@@ -37,9 +49,9 @@ class BirkhoffSteps:
 
     def normalize(
         self, hamiltonian: Series, frequencies: np.ndarray, resonances: Sequence[Vector]
-    ) -> tuple[Series, tuple[Series, ...]]:
+    ) -> Normalized:
         """The normal form through the degree `top`, and the generating function of each degree from 3."""
-        space, generators = hamiltonian._space, []
+        space, generators, spread = hamiltonian._space, [], 0.0
         vectors, undeclared = list(resonances), None
         with progress_bar(self.progress, "Birkhoff", range(3, self.top + 1)) as degrees:
             for l in degrees:
@@ -58,10 +70,13 @@ class BirkhoffSteps:
                     stays = _in_span(waves, vectors)
                     chi = solve_homological(space, terms.take(~stays), frequencies, 0)
                 generators.append(Series(space, chi._blocks, Cut(self.top)))
+                sizes = space.domain.log_sizes(terms.values)
+                stays &= sizes > space.domain.noise(sizes) + _ACCUMULATED_BITS
+                spread = max(spread, sizes.max() - sizes[stays].min()) if stays.any() else spread
                 hamiltonian = self._apply(hamiltonian, chi, l, Series._of(space, terms.take(stays)))
         if undeclared:
             raise undeclared.explained(f"For the resonant normal form pass resonances={vectors}.")
-        return hamiltonian, tuple(generators)
+        return Normalized(hamiltonian, tuple(generators), spread)
 
     def remainder(self, hamiltonian: Series, normal_form: Series, generators: Sequence[Series]) -> Series:
         """The degrees above those that `generators` normalize."""

@@ -14,16 +14,18 @@ from symtori.series._function import NumericalFunction
 
 # A Taylor step goes at most this part of the way to the radius of convergence.
 _REACH = 0.25
+# Past these a flow is called unusable: nothing of a torus is left, and following it would take long.
 _MOST_SUBSTEPS = 64
+_MOST_SUBSTEPS_TIMES_HARMONICS = 3000
 
 
 class UnusableMap(SymtoriError):
     """A generating function is so large that its flow cannot be followed."""
 
 
-def _plan(rate: float, bits: int) -> tuple[int, int]:
+def _plan(rate: float, bits: int, harmonics: int = 1) -> tuple[int, int]:
     """Substeps and Taylor order, for a flow whose n-th Taylor term is below rate ** n."""
-    if not rate <= _REACH * _MOST_SUBSTEPS:
+    if not rate <= _REACH * min(_MOST_SUBSTEPS, max(4, _MOST_SUBSTEPS_TIMES_HARMONICS / harmonics)):
         raise UnusableMap(
             "the normalization has diverged, and its maps cannot be evaluated; lower the actions"
         )
@@ -42,7 +44,9 @@ def _angle_flow(
     """The flow of X2 = p . v(q), by Taylor series in time."""
     pairs = chi.monomials.argmax(axis=1)
     harmonics = chi.harmonics.astype(q.dtype)
-    substeps, order = _plan(np.abs(chi.harmonics).sum(axis=1).max() * _row_sizes(chi).max(), bits)
+    substeps, order = _plan(
+        np.abs(chi.harmonics).sum(axis=1).max() * _row_sizes(chi).max(), bits, len(harmonics)
+    )
     for _ in range(substeps):
         cos, sin = np.empty((2, order, len(harmonics), q.shape[1]), dtype=q.dtype)
         cos[0], sin[0] = chi.waves(q)

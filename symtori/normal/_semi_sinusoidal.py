@@ -87,7 +87,10 @@ def closest_start(form: "BirkhoffForm") -> SemiSinusoidalStart:
             center, width = amplitudes[best], 2 * width / (_POINTS - 1)
     amplitude = to_real(center, form.precision)
     x, y = chain.semi_sinusoidal(amplitude, precision=form.precision)
-    with working_precision(form.precision):
-        energy = chain.energy(x, y, form.precision) / (n + 1)
-        least = abs(form.remainder_at(x, y))
-    return SemiSinusoidalStart(amplitude, energy, least, remainder.bound(states[:, best]), changes_sign)
+    with working_precision(bits):
+        energy = to_real(chain.energy(x, y, bits) / (n + 1), form.precision)
+        state = form._at(x, y)
+        least = to_real(abs(form.remainder._function.value(state)[0]), form.precision)
+    return SemiSinusoidalStart(
+        amplitude, energy, least, remainder.bound(state[:, 0].astype(float)), changes_sign
+    )

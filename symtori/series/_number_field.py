@@ -144,7 +144,9 @@ class NumberField(PickledByFields):
         return fmpq_poly([matrix[i, 0] for i in range(self.degree)])
 
     def inverse(self, element: fmpq_poly) -> fmpq_poly:
-        return element.xgcd(self._modulus)[1]
+        # Euclid's algorithm would go through a resultant, which is far longer than the answer.
+        one = fmpq_mat(self.degree, 1, [1] + [0] * (self.degree - 1))
+        return fmpq_poly(self._times(element).solve(one, algorithm="dixon").entries())
 
     def approximate(self, element: fmpq_poly) -> float:
         """The value of an element, however much cancels in it."""
@@ -211,7 +213,10 @@ class NumberField(PickledByFields):
 
     def _times(self, element: Any) -> fmpq_mat:
         """The matrix of the multiplication by an element."""
-        products = [(fmpq_poly([0] * i + [1]) * element) % self._modulus for i in range(self.degree)]
+        first = fmpq_poly([1]) * element % self._modulus
+        products = list(
+            accumulate(range(1, self.degree), lambda p, _: p.left_shift(1) % self._modulus, initial=first)
+        )
         return _matrix(_columns(products, self.degree))
 
     def _adjoin(self, equation: list[fmpq_poly], value: arb, name: Any) -> tuple["NumberField", fmpq_poly]:

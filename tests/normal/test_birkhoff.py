@@ -199,3 +199,15 @@ def test_bad_arguments_are_named(call, message):
 def test_a_job_too_large_is_refused():
     with pytest.raises(st.LimitError, match="Lower degree"):
         st.birkhoff(st.FPUChain(64, 1, 1), 10)
+
+
+def test_coefficients_that_vanish_are_zero_and_not_round_off():
+    morse = st.System(p1**2 / 2 + (1 - sympy.exp(-q1)) ** 2 / 2, [q1], [p1])
+    assert st.birkhoff(morse, 10).coefficients == {(1,): 1, (2,): -0.5}
+
+
+def test_very_unequal_coefficients_each_have_their_digits():
+    stiff = planar((p1**2 + p2**2 + q1**2) / 2 + 2 * 10**19 * q2**2 + q1**2 * q2 + q1**4 + q2**4)
+    ours, exact = (st.birkhoff(stiff, 6, exact=flag).coefficients for flag in (False, True))
+    assert ours.keys() == exact.keys()
+    assert all(distance(ours[key], c.evalf(60)) < 1e-36 * abs(float(c)) for key, c in exact.items())
