@@ -32,15 +32,20 @@ def command(
     precision: _common.Precision = 128,
     memory_limit: _common.MemoryLimit = None,
     as_json: _common.AsJson = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the form, for symtori.load.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the norms against the degree.")
     ] = None,
 ) -> int:
     """Compute the Birkhoff normal form of an FPU chain at its equilibrium."""
+    from symtori import storage
     from symtori.errors import ResonanceError
     from symtori.models import FPUChain
     from symtori.normal import birkhoff
 
+    _common.check_destination(save, "--save")
     _common.check_plot(plot)
     chain = FPUChain(N, _coupling(alpha, exact), _coupling(beta, exact))
     vectors = [vector.strip("()[] ").split(",") for vector in resonance or ()]
@@ -56,5 +61,7 @@ def command(
         _common.print_json(record, precision)
     else:
         print(form.table())
+    if save is not None:
+        storage.save(form, save)
     _common.write_plot(form, plot)
     return 0

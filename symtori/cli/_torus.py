@@ -30,14 +30,19 @@ def command(
     tolerance: _common.Tolerance = "1e-6",
     memory_limit: _common.MemoryLimit = None,
     as_json: _common.AsJson = False,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the torus, for symtori.load.")
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Plot the norms against the step.")
     ] = None,
 ) -> int:
     """Construct an elliptic torus of an FPU chain."""
+    from symtori import storage
     from symtori.models import FPUChain
     from symtori.normal import elliptic_torus
 
+    _common.check_destination(save, "--save")
     _common.check_plot(plot)
     torus = elliptic_torus(
         FPUChain(N, alpha, beta),
@@ -61,5 +66,7 @@ def command(
         _common.print_json(record, precision)
     else:
         print(torus)
+    if save is not None:
+        storage.save(torus, save)
     _common.write_plot(torus, plot)
     return 0 if torus.converged else _common.FAILED

@@ -1,0 +1,116 @@
+"""`save` and `load`: the frame of a file, and the kinds of result that it can hold."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from symtori._version import VERSION
+from symtori.dynamics import RefinedTorus, TorusFamily
+from symtori.errors import InputError, LimitError, SymtoriError
+from symtori.models._model import Model
+from symtori.normal import BirkhoffForm, EllipticTorus, TorusSeries
+from symtori.series import Series
+from symtori.storage import _disk, _families, _normal_forms, _systems, _tori
+from symtori.storage._fields import BadField, Field, Record
+from symtori.storage._series import SeriesReader, SeriesWriter
+
+_FORMAT = "symtori"
+_VERSION = 1
+_SEALED = ("kind", "variables", "result")
+
+
+class _Kind(NamedTuple):
+    of: type
+    write: Callable[[Any, SeriesWriter], Record]
+    read: Callable[[Field, SeriesReader], Any]
+
+
+_KINDS = {
+    "series": _Kind(Series, lambda result, series: series(result), lambda field, series: series(field)),
+    "elliptic_torus": _Kind(EllipticTorus, _tori.write_torus, _tori.read_torus),
+    "birkhoff_form": _Kind(BirkhoffForm, _normal_forms.write_birkhoff, _normal_forms.read_birkhoff),
+    "torus_series": _Kind(TorusSeries, _normal_forms.write_torus_series, _normal_forms.read_torus_series),
+    "refined_torus": _Kind(RefinedTorus, _families.write_refined_torus, _families.read_refined_torus),
+    "torus_family": _Kind(TorusFamily, _families.write_family, _families.read_family),
+    "system": _Kind(
+        Model, lambda model, _: _systems.write_system(model), lambda field, _: _systems.read_system(field)
+    ),
+}
+
+
+def _checksum(document: Record) -> str:
+    sealed = [document.get(name) for name in _SEALED]
+    return hashlib.sha256(json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def save(result: Any, path: Any) -> None:
+    """Write a series, a torus, a Birkhoff form, an exact torus series, a family or a system, without loss.
+
+    The file is compressed JSON, or plain JSON if its name ends in .json. It takes the place of an older one
+    only once it is complete.
+
+    >>> import symtori as st, tempfile
+    >>> torus = st.elliptic_torus(st.FPUChain(4, beta="1/4"), actions=["1/100"], steps=4, degree=4)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     st.save(torus, f"{folder}/torus.symtori")
+    ...     st.load(f"{folder}/torus.symtori").point([1]) == torus.point([1])
+    True
+    """
+    name = next((name for name, kind in _KINDS.items() if isinstance(result, kind.of)), None)
+    if name is None:
+        hint = " The result comes first: save(result, path)." if isinstance(result, str | Path) else ""
+        raise InputError(
+            "save takes a series, a torus, a Birkhoff form, a torus series, a family or a system, "
+            f"not {type(result).__name__}.{hint}"
+        )
+    path, series = _disk.checked_path(path), SeriesWriter()
+    try:
+        content = {"kind": name, "result": _KINDS[name].write(result, series), "variables": series.variables}
+    except BadField as error:
+        raise InputError(f"this result cannot be saved: {error}") from None
+    header = {"format": _FORMAT, "version": _VERSION, "symtori": VERSION, "sha256": _checksum(content)}
+    _disk.write_text(json.dumps(header | content, separators=(",", ":")).encode() + b"\n", path)
+
+
+def load(path: Any, *, memory_limit: Any = None) -> Any:
+    """The result that `save` wrote, in this release or an earlier one. Nothing in the file is run.
+
+    A file that would take more than `memory_limit` gigabytes is refused.
+
+    >>> import symtori as st, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     st.save(st.birkhoff(st.FPUChain(2, beta=1), degree=4, exact=True), f"{folder}/form.json")
+    ...     st.load(f"{folder}/form.json").coefficient([2])
+    3/8
+    """
+    path = _disk.checked_path(path)
+    document = _disk.read_json(path, memory_limit)
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise _disk.foreign(path)
+    version, writer = document.get("version"), f"symtori {document.get('symtori')!s:.20}"
+    if type(version) is not int or version < 1:
+        raise _disk.damaged(path, "it has no version")
+    if version > _VERSION:
+        raise InputError(
+            f"{path} has format version {version} (from {writer}), which is newer than the version "
+            f"{_VERSION} that symtori {VERSION} reads; upgrade symtori"
+        )
+    kind, variables, result = (Field(document.get(name), name) for name in _SEALED)
+    try:
+        if document.get("sha256") != _checksum(document):
+            raise BadField("its content does not match its checksum")
+        if kind.text() in _KINDS:
+            return _KINDS[kind.text()].read(result, SeriesReader(variables, memory_limit))
+    except LimitError:
+        raise
+    except (BadField, SymtoriError) as error:
+        raise _disk.damaged(path, error) from None
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        # Each field can be in range and the whole still no mathematics, as with a scale of zero.
+        raise _disk.damaged(path, f"its parts do not fit together ({error!r:.80})") from error
+    raise InputError(
+        f"{path} holds a {kind.value!r:.40} (from {writer}), which symtori {VERSION} does not know; "
+        "upgrade symtori"
+    )

@@ -1,0 +1,178 @@
+"""Expressions as trees of a few operations. No text is ever evaluated.
+
+A tree is a number "3/4", a constant "pi", ["symbol", name], or [operation, operands...].
+"""
+
+from collections.abc import Mapping
+from math import ceil, comb, prod
+from typing import Any, NamedTuple
+
+import symengine as se
+
+from symtori._inputs import Expression
+from symtori.storage._fields import BadField, Field, Record
+from symtori.storage._numbers import parse_rational, rational_text
+
+# These lists are part of the format, and so do not follow what the package can evaluate.
+# The values are the names of the classes in both SymEngine and SymPy.
+_OPERATIONS = {"+": "Add", "*": "Mul", "^": "Pow", "abs": "Abs"} | {
+    name: name
+    for family in ("sin", "cos", "tan", "sec", "csc", "cot")
+    for name in (family, f"{family}h", f"a{family}", f"a{family}h")
+} | {"log": "log", "erf": "erf", "erfc": "erfc"}  # fmt: skip
+_OF_CLASS = {name: operation for operation, name in _OPERATIONS.items()}
+_CONSTANTS = {"pi": se.pi, "e": se.E, "euler_gamma": se.EulerGamma, "golden_ratio": se.GoldenRatio}
+_OF_CONSTANT = {str(constant): name for name, constant in _CONSTANTS.items()}
+
+_DEEPEST = 150
+_MOST_BITS = 4_000_000
+_MOST_TERMS = 200_000
+_LARGEST_ROOT_DEGREE = 64
+_MOST_ROOT_BITS = 20_000
+
+
+def _tree(node: Any, depth: int = 0) -> Any:
+    kind = type(node).__name__
+    if depth > _DEEPEST:
+        raise BadField(f"an expression is nested more than {_DEEPEST} deep")
+    if node.is_Rational:
+        return rational_text(node)
+    if node.is_Symbol:
+        return ["symbol", node.name]
+    if kind == "ComplexRootOf":
+        return ["root", [rational_text(c) for c in reversed(node.poly.all_coeffs())], int(node.index)]
+    if kind in _OF_CLASS:
+        return [_OF_CLASS[kind], *(_tree(argument, depth + 1) for argument in node.args)]
+    if not node.args and str(node) in _OF_CONSTANT:
+        return _OF_CONSTANT[str(node)]
+    raise BadField(f"the term {node!s:.60} is no elementary function or real number")
+
+
+class _Built(NamedTuple):
+    """An expression, with bounds on what it becomes when it is multiplied out at the equilibrium."""
+
+    value: Expression
+    bits: int  # of its rational numbers
+    terms: int  # that are not rational
+
+
+def _operands(field: Field, depth: int) -> tuple[str, list[Field]]:
+    if depth > _DEEPEST:
+        raise BadField(f"{field.place.split('[')[0]} is nested more than {_DEEPEST} deep")
+    items = field.items()
+    field.require(len(items) >= 2, "must be an operation and its operands")
+    operation = items[0].word([*_OPERATIONS, "symbol", "root"])
+    if operation not in ("+", "*"):
+        field.items(3 if operation in ("^", "root") else 2)
+    return operation, items[1:]
+
+
+class _Builder:
+    """SymEngine works out a power as it makes it, so the size of each is checked first."""
+
+    def __init__(self, point: Mapping[Expression, _Built]) -> None:
+        self._point = point
+        self._values = {symbol: built.value for symbol, built in point.items()}
+
+    def __call__(self, field: Field, depth: int = 0) -> _Built:
+        if isinstance(field.value, str):
+            if field.value in _CONSTANTS:
+                return _Built(_CONSTANTS[field.value], 2, 1)
+            number = field.parsed(parse_rational)
+            return _Built(se.Rational(int(number.p), int(number.q)), number.height_bits(), 0)
+        operation, operands = _operands(field, depth)
+        if operation == "symbol":
+            symbol = se.Symbol(operands[0].text())
+            return self._point.get(symbol, _Built(symbol, 1, 1))._replace(value=symbol)
+        if operation == "root":
+            # Only SymPy holds such a number, and it is a mere atom to the sizes.
+            return _Built(se.Dummy(), 1, 1)
+        parts = [self(operand, depth + 1) for operand in operands]
+        bits, terms = self._size(operation, parts)
+        field.require(bits <= _MOST_BITS, f"makes a number of more than {_MOST_BITS} bits")
+        field.require(operation == "+" or terms <= _MOST_TERMS, f"expands to more than {_MOST_TERMS} terms")
+        return _Built(getattr(se, _OPERATIONS[operation])(*(part.value for part in parts)), bits, terms)
+
+    def _size(self, operation: str, parts: list[_Built]) -> tuple[int, int]:
+        if operation == "+":
+            return max(part.bits for part in parts) + len(parts), sum(part.terms for part in parts)
+        if operation == "*":
+            growth = prod(part.terms + 1 for part in parts if part.value.args and not part.value.is_Function)
+            return sum(part.bits for part in parts), max(growth - 1, any(part.terms for part in parts))
+        if operation != "^":
+            return parts[0].bits, 1
+        base, exponent = parts
+        numbers = [
+            atom for atom in exponent.value.xreplace(self._values).atoms(se.Number) if atom.is_Rational
+        ]
+        power = max((ceil(abs(parse_rational(rational_text(n)))) for n in numbers), default=1)
+        power = int(min(max(power, 1), _MOST_BITS + 1))
+        terms = comb(base.terms + power, min(base.terms, power, 64)) - 1 if base.value.is_Add else base.terms
+        return base.bits * power, max(terms, not exponent.value.is_Integer)
+
+
+def read_expression(field: Field, point: Mapping[Expression, Field] | None = None) -> Expression:
+    """A SymEngine expression. `point` has the values that will be put for some of its symbols."""
+    value = _Builder({symbol: _Builder({})(tree) for symbol, tree in (point or {}).items()})(field).value
+    field.require(not value.atoms(se.Dummy), 'has a "root", which only the name of a number may have')
+    return value
+
+
+def write_expression(expression: Expression, point: Mapping[Expression, Expression] | None = None) -> Any:
+    """The tree of a SymEngine expression. One that could not be read back is refused now."""
+    tree, place = _tree(expression), "an expression"
+    values = {symbol: Field(_tree(value), place) for symbol, value in (point or {}).items()}
+    read_expression(Field(tree, place), values)
+    names = [symbol.name for symbol in expression.free_symbols]
+    if len(set(names)) < len(names):
+        raise BadField("an expression has two different symbols of one name")
+    return tree
+
+
+def _as_written(field: Field) -> Any:
+    import sympy
+
+    if isinstance(field.value, str):
+        return sympy.sympify(_Builder({})(field).value)
+    operation, operands = _operands(field, 0)
+    field.require(operation != "symbol", "must be a number")
+    if operation != "root":
+        return getattr(sympy, _OPERATIONS[operation])(*map(_as_written, operands), evaluate=False)
+    coefficients = [item.fraction() for item in reversed(operands[0].items())]
+    bits = max(((c.numerator * c.denominator).bit_length() for c in coefficients), default=0)
+    field.require(
+        2 <= len(coefficients) <= _LARGEST_ROOT_DEGREE + 1 and bits <= _MOST_ROOT_BITS,
+        "is the root of a polynomial that is constant or too large",
+    )
+    polynomial = sympy.Poly(coefficients, sympy.Symbol("x"))
+    return sympy.CRootOf(polynomial, operands[1].integer(0, len(coefficients) - 2), radicals=False)
+
+
+def read_name(field: Field) -> Any:
+    """A SymPy number in the very form in which it was written."""
+    _Builder({})(field)
+    return _as_written(field)
+
+
+def write_name(number: Any) -> Any:
+    tree = _tree(number)
+    read_name(Field(tree, "the name of an algebraic number"))
+    return tree
+
+
+def write_assumptions(symbols: Mapping[str, Any]) -> Record:
+    """What is assumed of each SymPy symbol, by its name."""
+    return {name: dict(sorted(symbols[name].assumptions0.items())) for name in sorted(symbols)}
+
+
+def read_assumptions(field: Field) -> dict[str, Any]:
+    """The SymPy symbols, by name."""
+    facts = {
+        name: {fact: value.flag() for fact, value in entry.entries().items()}
+        for name, entry in field.entries().items()
+    }
+    if not facts:
+        return {}
+    import sympy
+
+    return {name: sympy.Symbol(name, **assumed) for name, assumed in facts.items()}

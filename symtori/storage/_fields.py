@@ -1,0 +1,97 @@
+"""The values of a file, each checked as it is read."""
+
+from collections.abc import Callable, Collection, Sequence
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+
+from symtori._precision import DOUBLE, Real, read_only
+from symtori.storage._numbers import parse_float, parse_mpf, parse_rational
+
+Record = dict[str, Any]
+
+_T = TypeVar("_T")
+_LARGEST_COUNT = 100_000
+
+
+class BadField(Exception):
+    """A value that the format does not allow."""
+
+
+class Field:
+    """A JSON value and its place in the file, which errors name."""
+
+    def __init__(self, value: Any, place: str) -> None:
+        self.value, self.place = value, place
+
+    def error(self, problem: str) -> BadField:
+        return BadField(f"{self.place} {problem}")
+
+    def require(self, condition: Any, problem: str) -> None:
+        if not condition:
+            raise self.error(problem)
+
+    def _of_type(self, kind: type[_T], description: str) -> _T:
+        # To Python a bool is an int, so the type must match exactly.
+        if type(self.value) is not kind:
+            raise self.error(f"must be {description}")
+        return self.value
+
+    def __getitem__(self, name: str) -> "Field":
+        self.require(name in self._of_type(dict, "an object"), f'lacks the field "{name}"')
+        return Field(self.value[name], f"{self.place}.{name}")
+
+    def entries(self) -> dict[str, "Field"]:
+        return {name: self[name] for name in self._of_type(dict, "an object")}
+
+    def items(self, length: int | None = None) -> list["Field"]:
+        values = self._of_type(list, "a list")
+        self.require(length in (None, len(values)), f"must have {length} entries, not {len(values)}")
+        return [Field(value, f"{self.place}[{index}]") for index, value in enumerate(values)]
+
+    def flag(self) -> bool:
+        return self._of_type(bool, "true or false")
+
+    def text(self) -> str:
+        return self._of_type(str, "text")
+
+    def word(self, options: Collection[str]) -> str:
+        self.require(self.text() in options, f"is {self.value!r:.40}, which is none of {', '.join(options)}")
+        return self.text()
+
+    def integer(self, least: int = 0, most: int = _LARGEST_COUNT) -> int:
+        value = self._of_type(int, "a whole number")
+        self.require(least <= value <= most, f"must be from {least} to {most}")
+        return value
+
+    def parsed(self, parse: Callable[[Any], _T]) -> _T:
+        try:
+            return parse(self.value)
+        except (ValueError, OverflowError) as error:
+            raise self.error(f"cannot be used: {error}") from None
+
+    def fraction(self) -> Fraction:
+        value = self.parsed(parse_rational)
+        return Fraction(int(value.p), int(value.q))
+
+    def precision(self) -> int:
+        return self.integer(DOUBLE)
+
+    def real(self, bits: int) -> Real:
+        """A float at 53 bits, and an mpf with all the digits of the file above."""
+        return self.parsed(parse_float if bits == DOUBLE else parse_mpf)
+
+    def reals(self, bits: int, length: int | None = None) -> Any:
+        """A vector as users get it."""
+        values = tuple(item.real(bits) for item in self.items(length))
+        return read_only(np.array(values, dtype=float)) if bits == DOUBLE else values
+
+    def matrix(self, bits: int, size: int) -> tuple[Sequence[Real], ...]:
+        return tuple(row.reals(bits, size) for row in self.items(size))
+
+    def modes(self, count: int) -> tuple[int, ...]:
+        """Different modes of a system that has `count` of them."""
+        modes = tuple(item.integer(1, count) for item in self.items())
+        self.require(len(set(modes)) == len(modes), "names a mode twice")
+        return modes
