@@ -4,7 +4,7 @@ A tree is a number "3/4", a constant "pi", ["symbol", name], or [operation, oper
 """
 
 from collections.abc import Mapping
-from math import ceil, comb, prod
+from math import comb, prod
 from typing import Any, NamedTuple
 
 import symengine as se
@@ -53,7 +53,8 @@ class _Built(NamedTuple):
 
     value: Expression
     bits: int  # of its rational numbers
-    terms: int  # that are not rational
+    terms: int = 1
+    is_rational: bool = False
 
 
 def _operands(field: Field, depth: int) -> tuple[str, list[Field]]:
@@ -77,38 +78,37 @@ class _Builder:
     def __call__(self, field: Field, depth: int = 0) -> _Built:
         if isinstance(field.value, str):
             if field.value in _CONSTANTS:
-                return _Built(_CONSTANTS[field.value], 2, 1)
+                return _Built(_CONSTANTS[field.value], 2)
             number = field.parsed(parse_rational)
-            return _Built(se.Rational(int(number.p), int(number.q)), number.height_bits(), 0)
+            return _Built(se.Rational(int(number.p), int(number.q)), number.height_bits(), 1, True)
         operation, operands = _operands(field, depth)
         if operation == "symbol":
             symbol = se.Symbol(operands[0].text())
-            return self._point.get(symbol, _Built(symbol, 1, 1))._replace(value=symbol)
+            return self._point.get(symbol, _Built(symbol, 1))._replace(value=symbol)
         if operation == "root":
             # Only SymPy holds such a number, and it is a mere atom to the sizes.
-            return _Built(se.Dummy(), 1, 1)
+            return _Built(se.Dummy(), 1)
         parts = [self(operand, depth + 1) for operand in operands]
-        bits, terms = self._size(operation, parts)
+        bits, terms, is_rational = self._size(operation, parts)
         field.require(bits <= _MOST_BITS, f"makes a number of more than {_MOST_BITS} bits")
         field.require(operation == "+" or terms <= _MOST_TERMS, f"expands to more than {_MOST_TERMS} terms")
-        return _Built(getattr(se, _OPERATIONS[operation])(*(part.value for part in parts)), bits, terms)
+        value = getattr(se, _OPERATIONS[operation])(*(part.value for part in parts))
+        return _Built(value, bits, terms, is_rational)
 
-    def _size(self, operation: str, parts: list[_Built]) -> tuple[int, int]:
+    def _size(self, operation: str, parts: list[_Built]) -> tuple[int, int, bool]:
+        rational = [part.is_rational for part in parts]
         if operation == "+":
-            return max(part.bits for part in parts) + len(parts), sum(part.terms for part in parts)
+            terms = any(rational) + sum(part.terms for part in parts if not part.is_rational)
+            return max(part.bits for part in parts) + len(parts), terms, all(rational)
         if operation == "*":
-            growth = prod(part.terms + 1 for part in parts if part.value.args and not part.value.is_Function)
-            return sum(part.bits for part in parts), max(growth - 1, any(part.terms for part in parts))
+            return sum(part.bits for part in parts), prod(part.terms for part in parts), all(rational)
         if operation != "^":
-            return parts[0].bits, 1
+            return parts[0].bits, 1, False
         base, exponent = parts
-        numbers = [
-            atom for atom in exponent.value.xreplace(self._values).atoms(se.Number) if atom.is_Rational
-        ]
-        power = max((ceil(abs(parse_rational(rational_text(n)))) for n in numbers), default=1)
-        power = int(min(max(power, 1), _MOST_BITS + 1))
-        terms = comb(base.terms + power, min(base.terms, power, 64)) - 1 if base.value.is_Add else base.terms
-        return base.bits * power, max(terms, not exponent.value.is_Integer)
+        numbers = exponent.value.xreplace(self._values).atoms(se.Rational)
+        power = min(max([1, *(abs(int(n.p)) // int(n.q) for n in numbers)]), _MOST_BITS + 1)
+        terms = comb(base.terms + power - 1, min(base.terms - 1, power, 64))
+        return base.bits * power, terms, base.is_rational and bool(exponent.value.is_Integer)
 
 
 def read_expression(field: Field, point: Mapping[Expression, Field] | None = None) -> Expression:
