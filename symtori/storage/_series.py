@@ -53,7 +53,7 @@ def _read_values(domain: Any, field: Field) -> np.ndarray:
 
         return read_exact_values(domain, field)
     field.require(isinstance(field.value, list), "must be a list")
-    parse = parse_float if domain.array([1]).dtype == float else mantissa_and_exponent
+    parse = parse_float if domain.precision == DOUBLE else mantissa_and_exponent
     return domain.decode(field.parsed(lambda texts: list(map(parse, texts))))
 
 
@@ -82,6 +82,7 @@ class SeriesWriter:
         for (degree, order), block in series._blocks.items():
             with domain.working():
                 terms = block.terms()
+            terms = terms.take(np.lexsort(terms.exponents.T[::-1]))
             record: Record = {"degree": int(degree), "order": int(order)}
             for name, part in zip(_PARTS, map(terms.take, (~terms.imaginary, terms.imaginary)), strict=True):
                 record[name] = {
@@ -140,7 +141,7 @@ class SeriesReader:
 
     def _part(self, space: PhaseSpace, field: Field, degree: int, imaginary: bool) -> Terms:
         exponents = _read_exponents(space, field["exponents"], degree)
-        self.reserve(_bytes(space, exponents, degree))
+        self.reserve(_bytes(space, exponents))
         values = _read_values(space.domain, field["values"])
         field.require(len(values) == len(exponents), "must have one value for each row of exponents")
         return Terms(exponents, np.full(len(values), imaginary), values)
@@ -165,7 +166,12 @@ def _read_exponents(space: PhaseSpace, field: Field, degree: int) -> np.ndarray:
     return exponents
 
 
-def _bytes(space: PhaseSpace, exponents: np.ndarray, degree: int) -> int:
-    """The memory that one part of a block takes."""
-    bits = DOUBLE if space.domain.precision is None else int(space.domain.trusted_bits)
-    return len(exponents) * (100 + bits // 4)
+def _bytes(space: PhaseSpace, exponents: np.ndarray) -> int:
+    """A bound on the memory of some terms, where a domain also stores the zeros between their harmonics."""
+    terms, harmonics = len(exponents), space.split(exponents)[3]
+    if space.domain.precision is None:
+        return 400 * terms
+    span = 2 * int(np.abs(harmonics).max(initial=0)) + 1
+    monomials = len(distinct_rows(exponents[:, : exponents.shape[1] - space.angles])[0])
+    slots = min(terms * span, monomials * span**space.angles)
+    return 100 * terms + slots * int(space.domain.trusted_bits) // 4

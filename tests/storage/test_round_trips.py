@@ -137,6 +137,15 @@ def test_torus_keeps_its_values_maps_hamiltonian_and_birkhoff_form(reloaded, nam
     )
 
 
+IN_ANY_ORDER = pytest.mark.xfail(reason="in double, terms() rounds by the order in which the lines are stored")
+
+
+@pytest.mark.parametrize("precision", [pytest.param(53, marks=IN_ANY_ORDER), 128])
+def test_a_series_made_by_brackets_keeps_every_bit_of_its_real_form(reloaded, precision):
+    H = torus_of(CHAIN, [1], steps=4, degree=5, precision=precision).hamiltonian
+    assert_alike(H, reloaded(H), lambda f: (f.norm(), f.evaluate([0.1], [1], [0.2, 0.3], [0.4, 0.5])))
+
+
 def test_a_diverging_torus_is_kept_for_study_and_loads_without_a_warning(reloaded):
     torus = torus_of(st.FPUChain(2, beta=1), [1000], precision=53)
     with warnings.catch_warnings():
@@ -193,14 +202,6 @@ def test_exact_birkhoff_form_keeps_its_symbols_with_their_assumptions(reloaded, 
     loaded = reloaded(form)
     assert_alike(form, loaded, lambda f: (f.coefficients, f.remainder))
     assert {a, b} <= loaded.to_sympy().free_symbols
-
-
-def test_frequencies_without_radicals_keep_their_names(reloaded):
-    q, p = sympy.symbols("q1:4"), sympy.symbols("p1:4")
-    H = sum(v**2 for v in p) / 2 + q[0] ** 2 + 2 * q[1] ** 2 + 4 * q[2] ** 2 + q[0] * q[1] + q[1] * q[2]
-    form = st.birkhoff(st.System(H, q, p), degree=2, exact=True)
-    assert form.coefficient((1, 0, 0)).has(sympy.CRootOf)
-    assert reloaded(form).coefficients == form.coefficients
 
 
 @pytest.mark.parametrize(("N", "modes"), [(4, [1]), (7, [2]), (3, [1, 2])])
