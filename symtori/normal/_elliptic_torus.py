@@ -5,18 +5,21 @@ from typing import Any
 
 from symtori import _inputs
 from symtori._display import show
+from symtori._inputs import Expression
 from symtori._limits import check_memory
 from symtori._precision import DOUBLE, to_real, to_reals
 from symtori.errors import ConvergenceWarning
 from symtori.models import _sizes
 from symtori.models._lowering import PAPER_STEPS, Expansion, K, checked_actions
-from symtori.models._model import checked_model
-from symtori.normal._chart import LieChart
+from symtori.models._model import Model, checked_model
+from symtori.normal._chart import Chart, LieChart
+from symtori.normal._step import Step
 from symtori.normal._three_stages import GRADINGS, Scheme, normalize
 from symtori.normal._torus import EllipticTorus
-from symtori.series._multiprecision import GUARD_BITS
+from symtori.normal.newton._construction import newton_chart
+from symtori.series._multiprecision import GUARD_BITS, accurate_value
 
-_METHODS = ("lie",)
+_METHODS = ("lie", "newton")
 
 
 def _estimated_bytes(expansion: tuple[int, int], scheme: Scheme, precision: int) -> int:
@@ -24,6 +27,34 @@ def _estimated_bytes(expansion: tuple[int, int], scheme: Scheme, precision: int)
     # The harmonics of the orders 0 to `steps` fill a pyramid.
     harmonics = _sizes.harmonics(angles, K * scheme.steps) * (scheme.steps // (angles + 1) + 1)
     return _sizes.series_bytes(_sizes.monomials(angles, oscillators, scheme.degree) * harmonics, precision)
+
+
+def _lie_chart(
+    model: Model,
+    modes: tuple[int, ...],
+    actions: tuple[Expression, ...],
+    precision: int,
+    scheme: Scheme,
+    taylor_degree: int,
+    memory_limit: Any,
+    progress: bool | None,
+) -> tuple[LieChart, tuple[Step, ...]]:
+    size = _estimated_bytes((len(modes), model.degrees_of_freedom - len(modes)), scheme, precision)
+    check_memory(
+        size + _sizes.lowering_bytes(model, taylor_degree, precision),
+        f"a torus with {model.degrees_of_freedom} degrees of freedom, {scheme.steps} steps and degree {scheme.degree}",
+        'Lower degree, steps, precision or the number of particles, try method="newton"',
+        memory_limit,
+    )
+
+    expansion = Expansion.numerical(model, modes, actions, precision, scheme.degree, taylor_degree)
+    domain = expansion.space.domain
+    bits = DOUBLE if precision == DOUBLE else int(domain.trusted_bits) + GUARD_BITS
+    with domain.working():
+        outcome = normalize(expansion, scheme, progress)
+        frame = tuple(to_reals(row, bits) for row in outcome.frame)
+        frequencies, energy = to_reals(outcome.frequencies, bits), to_real(outcome.energy, bits)
+    return LieChart(expansion, scheme, outcome.generators, frame, frequencies, energy, bits), outcome.steps
 
 
 def elliptic_torus(
@@ -43,15 +74,25 @@ def elliptic_torus(
 ) -> EllipticTorus:
     """The elliptic torus on which `modes` (by default the first ones) have the given `actions`.
 
-    `steps` and `degree` cut the series: by default 12 and 8 up to three degrees of freedom, 8 and 4 above.
-    `grading` is "order" or "harmonic". A Hamiltonian that is no polynomial is first cut at `taylor_degree`.
+    `method="lie"` is Caracciolo and Locatelli's normalization. `steps` and `degree` cut its series: by default
+    12 and 8 up to three degrees of freedom, 8 and 4 above. `grading` is "order" or "harmonic". A Hamiltonian
+    that is no polynomial is first cut at `taylor_degree`.
+
+    `method="newton"` solves for the torus of the uncut Hamiltonian to the whole precision, and raises
+    `ResonanceError` or `NotEllipticError` where there is none. `steps` and `degree` then cut only its
+    `hamiltonian`, and `grading` and `taylor_degree` play no part.
+
     A job estimated above `memory_limit` gigabytes is refused. A torus whose residual is above `tolerance` is
     returned with a `ConvergenceWarning`.
 
     >>> import symtori as st
-    >>> torus = elliptic_torus(st.FPUChain(4, beta="1/4"), actions=["1/100"], steps=4, degree=4)
+    >>> chain = st.FPUChain(4, beta="1/4")
+    >>> torus = elliptic_torus(chain, actions=["1/100"], steps=4, degree=4)
     >>> round(float(torus.frequencies[0]), 8), torus.converged
     (0.76577828, True)
+    >>> torus = elliptic_torus(chain, actions=["29/5"], method="newton")
+    >>> round(float(torus.frequencies[0]), 8), torus.residual < 1e-38
+    (0.9264827, True)
     """
     model = checked_model(system)
     modes, actions = checked_actions(model, actions, modes)
@@ -66,43 +107,38 @@ def elliptic_torus(
     tolerance = _inputs.fraction(_inputs.positive(tolerance, "tolerance"), "tolerance")
     model._require_numbers()
     taylor_degree = _sizes.taylor_degree(model, taylor_degree, scheme.degree, scheme.steps)
-    size = _estimated_bytes((len(modes), model.degrees_of_freedom - len(modes)), scheme, precision)
-    check_memory(
-        size + _sizes.lowering_bytes(model, taylor_degree, precision),
-        f"a torus with {model.degrees_of_freedom} degrees of freedom, {scheme.steps} steps and degree {scheme.degree}",
-        "Lower degree, steps, precision or the number of particles",
-        memory_limit,
-    )
-
-    expansion = Expansion.numerical(model, modes, actions, precision, scheme.degree, taylor_degree)
-    domain = expansion.space.domain
-    bits = DOUBLE if precision == DOUBLE else int(domain.trusted_bits) + GUARD_BITS
-    with domain.working():
-        outcome = normalize(expansion, scheme, progress)
-        frame = tuple(to_reals(row, bits) for row in outcome.frame)
-        frequencies, energy = to_reals(outcome.frequencies, bits), to_real(outcome.energy, bits)
-    last = outcome.steps[-1]
+    arguments = model, modes, actions, precision
+    chart: Chart
+    if method == "lie":
+        chart, history = _lie_chart(*arguments, scheme, taylor_degree, memory_limit, progress)
+        energy, advice = history[-1].energy, 'Try method="newton", more steps and degree, or smaller actions.'
+    else:
+        chosen_steps = None if steps is None else scheme.steps
+        chart, energy = newton_chart(*arguments, scheme.degree, chosen_steps, memory_limit, progress)
+        history, advice = (), "Raise the precision or the tolerance."
     torus = EllipticTorus(
         system=model,
         modes=modes,
-        actions=to_reals(expansion.action_values, precision),
-        frequencies=last.frequencies,
-        transverse_frequencies=last.transverse_frequencies,
-        energy=last.energy,
-        steps=outcome.steps,
+        actions=to_reals(
+            (accurate_value(action, precision + 2 * GUARD_BITS) for action in actions), precision
+        ),
+        frequencies=to_reals(chart.frequencies[: len(modes)], precision),
+        transverse_frequencies=to_reals(chart.frequencies[len(modes) :], precision),
+        energy=energy,
+        steps=history,
         degree=scheme.degree,
         taylor_degree=taylor_degree,
         precision=precision,
         grading=scheme.grading,
         method=method,
         tolerance=to_real(tolerance, precision),
-        _chart=LieChart(expansion, scheme, outcome.generators, frame, frequencies, energy, bits),
+        _chart=chart,
         _progress=progress,
     )
     if not torus.converged:
         warnings.warn(
             f"the torus has not converged: its residual {show(torus.residual, 2)} is above the tolerance "
-            f'{show(torus.tolerance, 2)}. Try method="newton", more steps and degree, or smaller actions.',
+            f"{show(torus.tolerance, 2)}. {advice}",
             ConvergenceWarning,
             stacklevel=2,
         )

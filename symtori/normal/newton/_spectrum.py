@@ -1,0 +1,146 @@
+"""Approximate Floquet solutions V(theta) exp(i Omega t) about a torus, each with its own mode.
+
+A periodic orbit gets them from its monodromy matrix, and a larger torus from Hill's matrix. Either gives
+Omega only up to its sign and to multiples of omega. The sign is the one for which V has positive action,
+and the multiple is the one that makes the constant term of V in its own mode the largest.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from symtori.normal.newton import _fourier as fourier
+from symtori.normal.newton._balance import Balance, complex_hessian
+from symtori.normal.newton._field import from_complex, times_J, to_complex
+from symtori.normal.newton._obstacle import Obstacle, resonance_vector
+
+_GAUSS_STAGES = 6
+_RADIANS_PER_STEP = 1.2
+# A growth per radian of the torus that round-off cannot explain.
+_UNSTABLE = 1e-9
+
+
+class Spectrum(NamedTuple):
+    """Omega for each transverse mode, and the Fourier coefficients of V in w, with a column for each."""
+
+    frequencies: np.ndarray
+    vectors: np.ndarray
+
+
+def linear_spectrum(torus: Balance) -> Spectrum:
+    """That of the equilibrium."""
+    field, d = torus.field, len(torus.shape)
+    vectors = np.zeros((*torus.shape, 2 * field.size, field.size - d), dtype=complex)
+    units = np.eye(field.size)[d:]
+    vectors[(0,) * d] = from_complex(units, 0 * units).T
+    return Spectrum(field.frequencies[d:], vectors)
+
+
+def _instability(torus: Balance, k: np.ndarray, z: np.ndarray, conjugate: np.ndarray) -> Obstacle:
+    """A growing solution has no action: it joins a term of some z with a term of some conj z."""
+    d = len(torus.shape)
+    (i, first), (j, second) = (
+        np.unravel_index(np.abs(part[:, d:]).argmax(), part[:, d:].shape) for part in (z, conjugate)
+    )
+    terms = [(d + int(first), -1), (d + int(second), -1)]
+    return Obstacle("unstable", resonance_vector(torus.field, k[i] - k[j], terms))
+
+
+@cache
+def _gauss_method() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, the weights and the matrix of Gauss's collocation method, which is symplectic."""
+    legendre = np.polynomial.legendre
+    nodes, weights = legendre.leggauss(_GAUSS_STAGES)
+    basis = np.linalg.inv(legendre.legvander(nodes, _GAUSS_STAGES - 1))
+    return (nodes + 1) / 2, weights / 2, legendre.legval(nodes, legendre.legint(basis, lbnd=-1)).T / 2
+
+
+def _propagators(torus: Balance) -> np.ndarray:
+    """The linearized flow from theta = 0 to each point of a grid, and to 2 pi."""
+    field, size, omega = torus.field, 2 * torus.field.size, torus.omega[0]
+    fastest = np.abs(np.linalg.eigvals(times_J(field.hessian(torus.points((8,))), -2))).max()
+    steps = fourier.grid_size(max(2 * np.pi * fastest / abs(omega) / _RADIANS_PER_STEP, 2 * torus.shape[0]))
+    nodes, weights, matrix = _gauss_method()
+    shifts = np.exp(2j * np.pi / steps * fourier.harmonics(torus.shape) * nodes)
+    z = math.sqrt(torus.action) * fourier.sampled(torus.c[:, None] * shifts[..., None], (steps,))
+    points, flows = from_complex(z, z.conj()).real, [np.eye(size)]
+    for chunk in np.array_split(points, min(steps, 1 + steps * (_GAUSS_STAGES * size) ** 2 // 2**20)):
+        slopes = times_J(field.hessian(chunk), -2) * (2 * np.pi / steps / omega)
+        system = -matrix[:, None, :, None] * slopes[:, :, :, None, :]
+        system = system.reshape(len(chunk), _GAUSS_STAGES * size, -1) + np.eye(_GAUSS_STAGES * size)
+        stages = np.linalg.solve(system, slopes.reshape(len(chunk), -1, size)).reshape(slopes.shape)
+        for step in np.tensordot(stages, weights, (1, 0)):
+            flows.append(flows[-1] + step @ flows[-1])
+    return np.array(flows)
+
+
+def monodromy_spectrum(torus: Balance) -> Spectrum:
+    """That of a periodic orbit, up to a multiple of the tangent in each V; an `Obstacle` if unstable."""
+    from scipy.linalg import null_space
+    from scipy.optimize import linear_sum_assignment
+
+    count = torus.field.size - 1
+    if not count:
+        return linear_spectrum(torus)
+    flows = _propagators(torus)
+    tangent = (1j * fourier.harmonics(torus.shape) * torus.real_coefficients(torus.c)).sum(axis=0).real
+    # The section at fixed energy leaves out the pair at 1, whose Jordan block would spoil its neighbours.
+    section = null_space(np.array([tangent, times_J(tangent)]))
+    multipliers, starts = np.linalg.eig(section.T @ flows[-1] @ section)
+    exponents, starts = np.log(multipliers.astype(complex)) / (2 * np.pi), section @ starts
+    steps = len(flows) - 1
+    k = fourier.harmonics((steps,))
+
+    def periodic_parts(chosen: np.ndarray) -> np.ndarray:
+        turns = np.exp(-2 * np.pi / steps * np.arange(steps)[:, None, None] * exponents[chosen])
+        return fourier.analysis(flows[:-1] @ starts[:, chosen] * turns, 1)
+
+    if exponents.real.max() > _UNSTABLE:
+        vector = periodic_parts(exponents.real.argmax()[None])[..., 0]
+        raise _instability(torus, k, to_complex(vector), to_complex(vector.conj()))
+    actions = (starts.conj() * times_J(starts, 0)).sum(axis=0).imag
+    chosen = np.argsort(actions)[count:]
+    vectors = periodic_parts(chosen) / np.sqrt(np.maximum(actions[chosen], 1e-30))
+    weights = np.abs(to_complex(np.moveaxis(vectors, -1, 0))[..., 1:]) ** 2
+    owners = linear_sum_assignment(weights.max(axis=1).T, maximize=True)[1]
+    shifts = k[weights[owners, :, np.arange(count)].argmax(axis=1), 0]
+    columns = [
+        np.roll(vectors[..., owner], -shift, axis=0) for owner, shift in zip(owners, shifts, strict=True)
+    ]
+    return Spectrum((exponents[chosen][owners].imag + shifts) * torus.omega[0], np.stack(columns, axis=-1))
+
+
+def hill_spectrum(torus: Balance, size: int) -> Spectrum:
+    """From Hill's matrix on the lowest harmonics, with about `size` rows; an `Obstacle` if unstable."""
+    from scipy.optimize import linear_sum_assignment
+
+    n, d = torus.field.size, len(torus.shape)
+    # An angle along which the torus has few harmonics needs few here.
+    extents = fourier.reach(torus.c, d, 1e-8) + 1
+    k = fourier.harmonics(torus.shape)[fourier.band(torus.shape)]
+    radii = (np.abs(k) / extents).sum(axis=1)
+    k = k[radii <= np.sort(radii)[min(len(k) - 1, max(size // (2 * n), 2 * d))] + 1e-9]
+    shape = fourier.shape_for(np.abs(k).max(axis=0), torus.shape)
+    direct, conjugate = complex_hessian(torus.field.hessian(torus.points(shape)))
+
+    def table(coefficients: np.ndarray, sign: int) -> np.ndarray:
+        blocks = coefficients[tuple(np.moveaxis(sign * (k[:, None] - k) % shape, -1, 0))]
+        return blocks.transpose(0, 2, 1, 3).reshape(len(k) * n, -1)
+
+    matrix = np.block(
+        [[table(direct, 1), table(conjugate, 1)], [-table(conjugate, -1).conj(), -table(direct, -1).conj()]]
+    )
+    matrix -= np.diag(np.tile(np.repeat(k @ torus.omega, n), 2))
+    is_real = fourier.largest(matrix.imag) < 1e-13 * fourier.largest(matrix.real)
+    values, columns = np.linalg.eig(matrix.real if is_real else matrix)
+    z, z_bar = columns.T.reshape(-1, 2, len(k), n).transpose(1, 0, 2, 3)
+    owners = linear_sum_assignment(np.abs(z[:, 0, d:].T), maximize=True)[1]
+    values, z, z_bar = values[owners], z[owners], z_bar[owners]
+    actions = (np.abs(z) ** 2 - np.abs(z_bar) ** 2).sum(axis=(1, 2))
+    if actions.min() < _UNSTABLE:
+        raise _instability(torus, k, z[actions.argmin()], z_bar[actions.argmin()])
+    vectors = np.zeros((*shape, 2 * n, n - d), dtype=complex)
+    vectors[tuple(k.T)] = np.moveaxis(from_complex(z, z_bar), 0, -1) / np.sqrt(actions)
+    return Spectrum(values.real, vectors)

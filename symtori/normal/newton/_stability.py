@@ -1,0 +1,203 @@
+"""The first loss of ellipticity along a family of periodic orbits."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symtori import _inputs
+from symtori._display import Summarized, show
+from symtori._progress import progress_bar
+from symtori.errors import InputError
+from symtori.models._lowering import checked_modes
+from symtori.models._model import Model, checked_model
+from symtori.normal.newton._balance import Balance
+from symtori.normal.newton._construction import check_size
+from symtori.normal.newton._edges import edge
+from symtori.normal.newton._family import Family
+from symtori.normal.newton._field import Field
+from symtori.normal.newton._obstacle import Obstacle, relation
+from symtori.normal.newton._spectrum import monodromy_spectrum
+
+# The search starts where the Hessian has changed by this much, and by default stops at the second value.
+_FIRST_CHANGE, _LAST_CHANGE = 1e-5, 1e6
+# The most that a ratio Omega / omega may move between two tori, so that it cannot cross and come back.
+_LARGEST_TURN = 0.01
+_EDGE_WIDTH = 1e-10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityLimit(Summarized):
+    """The result of `stability_limit`: the last elliptic torus, in floats, and what ends the family there.
+
+    `vector` has the integers of the resonance, for omega and then each Omega, and `resonance` is the same as
+    an equation; both are None if no resonance is to blame. `kind` is "unstable" (multipliers leave the unit
+    circle), "gap" (the family folds or passes into another branch), "end" (it cannot be followed), or "none":
+    nothing was found up to `searched_action`, and then `action` and `energy` are infinite.
+    """
+
+    system: Model
+    mode: int
+    action: float
+    energy: float
+    frequency: float
+    transverse_frequencies: tuple[float, ...]
+    kind: str
+    vector: tuple[int, ...] | None
+    resonance: str | None
+    resolution: float
+    searched_action: float
+
+    def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
+        rows: list[tuple[str, Any]] = [("system", repr(self.system).splitlines()[0])]
+        if self.kind == "none":
+            rows.append(("elliptic up to the action", show(self.searched_action, 4)))
+            return f"No stability limit was found for mode {self.mode}", rows
+        ending = {"unstable": "instability", "gap": "fold or change of branch", "end": "end of the family"}
+        return f"Stability limit of mode {self.mode}", [
+            *rows,
+            ("action", show(self.action, 4 if self.kind != "unstable" else 8)),
+            ("energy", show(self.energy, 4 if self.kind != "unstable" else 8)),
+            ("ended by", ending[self.kind] + (f" at {self.resonance}" if self.resonance else "")),
+            ("gaps passed over", f"narrower than {self.resolution:g} of their action"),
+        ]
+
+
+class _Probe(NamedTuple):
+    """An elliptic torus, by its ratios Omega / omega."""
+
+    action: float
+    ratios: np.ndarray
+
+
+class _Search:
+    """A gap opens where a sum Omega_i + Omega_j meets a multiple of omega, so only there are steps short."""
+
+    def __init__(self, family: Family, resolution: float) -> None:
+        self._family, self._resolution = family, resolution
+
+    def probe(self, action: float) -> _Probe | Obstacle:
+        try:
+            torus = self._family.at(action)
+            return _Probe(action, monodromy_spectrum(torus).frequencies / torus.omega[0])
+        except Obstacle as obstacle:
+            return obstacle
+
+    def _may_hide_gap(self, low: _Probe, high: _Probe) -> bool:
+        if high.action < low.action * (1 + self._resolution):
+            return False
+        before, after = (np.floor(np.add.outer(probe.ratios, probe.ratios)) for probe in (low, high))
+        return bool((before != after).any() or _turn(low, high) > 2 * _LARGEST_TURN)
+
+    def advance(self, low: _Probe, action: float) -> _Probe | Obstacle:
+        """A torus at or just past `action` with no wide gap since `low`, or the first such gap."""
+        goals = [(action, self.probe(action))]
+        while goals:
+            action, high = goals[-1]
+            if action <= low.action:
+                goals.pop()
+            elif isinstance(high, _Probe) and not self._may_hide_gap(low, high):
+                low = high
+            elif action > low.action * (1 + self._resolution):
+                middle = math.sqrt(low.action * action)
+                goals.append((middle, self.probe(middle)))
+            else:
+                assert isinstance(high, Obstacle)
+                found = edge(self._family, low.action, action, high, self._resolution / 16)
+                beyond = self.probe((found.last_good or action) * (1 + self._resolution))
+                if isinstance(beyond, Obstacle):
+                    if found.kind != "unstable":
+                        return found
+                    return edge(self._family, found.last_good or action, action, found, _EDGE_WIDTH)
+                low = beyond
+        return low
+
+
+def _turn(low: _Probe, high: _Probe) -> float:
+    return float(np.abs(high.ratios - low.ratios).max(initial=0))
+
+
+def _action_of_change(field: Field, change: float) -> float:
+    """About the action of the linear mode along which the Hessian changes by a given share."""
+    for exponent in range(-120, 121):
+        points = Balance.linear(field, np.ones(1), 10.0**exponent).points((12,))
+        if not field.nonlinearity(points) < change:
+            break
+    return 10.0 ** (exponent - 1)
+
+
+def stability_limit(
+    system: Any,
+    mode: int = 1,
+    *,
+    resolution: Any = 1e-3,
+    largest_action: Any = None,
+    memory_limit: Any = None,
+    progress: bool | None = None,
+) -> StabilityLimit:
+    """Where the family of periodic orbits born from `mode` first stops being elliptic, and why.
+
+    Resonances of high order open very narrow gaps all along a family. Those narrower than `resolution` times
+    their action are passed over. The search stops at `largest_action`, by default deep in the nonlinear regime.
+
+    >>> import symtori as st
+    >>> limit = stability_limit(st.FPUChain(4, beta="1/4"))
+    >>> round(limit.energy / 4, 6), limit.resonance
+    (1.255706, 'Omega2 = 2*omega1')
+    """
+    model = checked_model(system)
+    mode = _inputs.integer(mode, "mode")
+    checked_modes(model, [mode])
+    resolution = float(_inputs.fraction(resolution, "resolution"))
+    if not 1e-8 <= resolution <= 0.1:
+        raise InputError(f"resolution must be from 1e-8 to 0.1, not {resolution:g}")
+    if largest_action is not None:
+        largest_action = float(
+            min(
+                _inputs.fraction(_inputs.positive(largest_action, "largest_action"), "largest_action"),
+                10**120,
+            )
+        )
+    model._require_numbers()
+    check_size(model, 1, memory_limit)
+    field = Field.of(model, (mode,))
+    family = Family(field, np.ones(1))
+    search = _Search(family, resolution)
+    with progress_bar(progress, "stability limit") as bar, np.errstate(all="ignore"):
+        last = largest_action or _action_of_change(field, _LAST_CHANGE)
+        first = min(last, _action_of_change(field, _FIRST_CHANGE))
+        found, factor = search.probe(first), 4.0
+        if isinstance(found, Obstacle):
+            raise replace(found, last_good=0).error(field, family.shares, first)
+        while isinstance(found, _Probe) and found.action < last:
+            low, found = found, search.advance(found, min(last, found.action * factor))
+            if isinstance(found, _Probe):
+                factor = min(4, 1 + (factor - 1) * min(2, _LARGEST_TURN / max(_turn(low, found), 1e-30)))
+                factor = max(factor, 1 + resolution)
+                bar.set_postfix_str(f"action {found.action:.4g}", refresh=False)
+                bar.update()
+        if isinstance(found, _Probe):
+            nothing = math.inf, math.inf, math.nan, (), "none", None, None
+            return StabilityLimit(model, mode, *nothing, resolution, found.action)
+        return _limit(family, found, resolution)
+
+
+def _limit(family: Family, obstacle: Obstacle, resolution: float) -> StabilityLimit:
+    field, action = family.field, float(obstacle.last_good or 0)
+    torus = family.at(action)
+    transverse = tuple(monodromy_spectrum(torus).frequencies.tolist())
+    energies = field.values([field.model.hamiltonian], field.states(torus.points(torus.shape)))
+    return StabilityLimit(
+        system=field.model,
+        mode=field.modes[0],
+        action=action,
+        energy=float(energies.mean()),
+        frequency=float(torus.omega[0]),
+        transverse_frequencies=transverse,
+        kind=obstacle.kind if obstacle.vector else "end",
+        vector=obstacle.vector or None,
+        resonance=relation(obstacle.vector, field.modes, 1) if obstacle.vector else None,
+        resolution=resolution,
+        searched_action=action,
+    )
