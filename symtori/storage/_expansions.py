@@ -19,10 +19,7 @@ def write_expansion(expansion: Expansion, series: SeriesWriter) -> Record:
         "actions": [write_expression(action) for action in expansion.actions],
         "taylor_degree": expansion.taylor_degree,
     }
-    if expansion.space.domain.precision is not None:
-        record["equilibrium"] = binary_texts(expansion.center)
-        record["mode_matrix"] = [binary_texts(row) for row in expansion.modes.matrix]
-    return record
+    return record if expansion.space.domain.precision is None else record | write_modes(expansion)
 
 
 def read_expansion(field: Field, model: Model, series: SeriesReader) -> Expansion:
@@ -31,13 +28,20 @@ def read_expansion(field: Field, model: Model, series: SeriesReader) -> Expansio
     actions = tuple(map(read_expression, field["actions"].items(space.angles)))
     expansion = Expansion(model, space, actions, field["taylor_degree"].integer(2))
     if space.domain.precision is not None:
-        _check_modes(field["mode_matrix"], expansion, series)
+        check_modes(field, expansion, series)
     return expansion
 
 
-def _check_modes(field: Field, expansion: Expansion, series: SeriesReader) -> None:
+def write_modes(expansion: Expansion) -> Record:
+    return {
+        "equilibrium": binary_texts(expansion.center),
+        "mode_matrix": [binary_texts(row) for row in expansion.modes.matrix],
+    }
+
+
+def check_modes(field: Field, expansion: Expansion, series: SeriesReader) -> None:
     """The sign and the phase of a mode are conventions. Under others, the saved series would be wrong."""
-    size = 2 * len(expansion.space.modes)
+    field, size = field["mode_matrix"], 2 * len(expansion.space.modes)
     saved = [[entry.parsed(parse_mpf) for entry in row.items(size)] for row in field.items(size)]
     series.reserve(size * size * int(expansion.space.domain.trusted_bits))
     own = expansion.modes.matrix

@@ -11,6 +11,8 @@ from symtori.storage._numbers import parse_float, parse_mpf, parse_rational
 
 Record = dict[str, Any]
 
+MOST_BITS = 10**7
+
 _T = TypeVar("_T")
 _LARGEST_COUNT = 100_000
 

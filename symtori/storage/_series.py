@@ -13,11 +13,10 @@ from symtori.series._protocol import Domain
 from symtori.series._series import Cut, Series
 from symtori.series._space import PhaseSpace
 from symtori.series._terms import Terms, joined
-from symtori.storage._fields import Field, Record
+from symtori.storage._fields import MOST_BITS, Field, Record
 from symtori.storage._numbers import binary_texts, mantissa_and_exponent, parse_float
 
 _PARTS = ("real", "imaginary")
-_MOST_EXTRA_BITS = 10**7
 _LARGEST_SCALE_EXPONENT = 10**6
 _LARGEST_EXPONENT = 100_000
 
@@ -36,7 +35,7 @@ def _read_domain(field: Field) -> Domain:
         from symtori.storage._exact import read_exact_domain
 
         return read_exact_domain(field)
-    return numerical_domain(field["precision"].precision(), field["extra_bits"].integer(0, _MOST_EXTRA_BITS))
+    return numerical_domain(field["precision"].precision(), field["extra_bits"].integer(0, MOST_BITS))
 
 
 def _write_values(domain: Any, values: Any) -> list[Any]:

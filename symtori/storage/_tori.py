@@ -1,23 +1,32 @@
 """Elliptic tori in a file."""
 
+from symtori._precision import DOUBLE
 from symtori.models._model import Model
 from symtori.normal._chart import Chart, LieChart
 from symtori.normal._step import Step
 from symtori.normal._three_stages import Scheme
 from symtori.normal._torus import EllipticTorus
+from symtori.normal.newton._chart import NewtonChart
 from symtori.series._space import PhaseSpace
 from symtori.storage._expansions import read_expansion, write_expansion
-from symtori.storage._fields import Field, Record
+from symtori.storage._fields import MOST_BITS, Field, Record
+from symtori.storage._fourier_maps import read_fourier_map, write_fourier_map
 from symtori.storage._numbers import binary_text, binary_texts
 from symtori.storage._series import SeriesReader, SeriesWriter
 from symtori.storage._systems import read_system, write_system
 
 GENERATORS = ("chi0", "chi1", "X2", "Y2")
 _GRADINGS = ("order", "harmonic")
-_MOST_BITS = 10**8
 
 
 def write_torus(torus: EllipticTorus, series: SeriesWriter) -> Record:
+    chart = torus._chart
+    if isinstance(chart, NewtonChart):
+        record, hamiltonian = write_fourier_map(chart), torus.__dict__.get("hamiltonian")
+    else:
+        assert isinstance(chart, LieChart)
+        # The generators give this Hamiltonian again with its guard digits, and are a small part of its size.
+        record, hamiltonian = _write_flows(chart, series), None
     return {
         "inputs": {
             "system": write_system(torus.system),
@@ -34,25 +43,36 @@ def write_torus(torus: EllipticTorus, series: SeriesWriter) -> Record:
         "residual": binary_text(torus.residual),
         "converged": bool(torus.converged),
         "steps": [_write_step(step, series) for step in torus.steps],
-        "map": _write_map(torus._chart, series),
+        "map": record,
+        "hamiltonian": None if hamiltonian is None else series(hamiltonian),
     }
 
 
 def read_torus(field: Field, series: SeriesReader) -> EllipticTorus:
     inputs = field["inputs"]
     model, precision = read_system(inputs["system"]), inputs["precision"].precision()
-    chart = _read_map(field["map"], model, series)
-    space, modes = chart.expansion.space, inputs["modes"].modes(model.degrees_of_freedom)
-    inputs["modes"].require(modes and modes == space.modes[: space.angles], "are not those of the map")
-    inputs["precision"].require(precision == space.domain.precision, "is not that of the map")
-    steps = enumerate(field["steps"].items(), 1)
+    modes, degree = inputs["modes"].modes(model.degrees_of_freedom), inputs["degree"].integer(2)
+    inputs["modes"].require(modes, "must not be empty")
+    counts = len(modes), model.degrees_of_freedom - len(modes)
+    chart: Chart
+    steps: tuple[Step, ...]
+    if field["map"]["type"].word(("flows", "fourier")) == "fourier":
+        chart, steps = read_fourier_map(field["map"], model, modes, precision, degree, series), ()
+    else:
+        chart = _read_flows(field["map"], model, series)
+        space, items = chart.expansion.space, field["steps"].items(chart.scheme.steps)
+        field["map"].require(
+            (modes, precision) == (space.modes[: space.angles], space.domain.precision),
+            "does not have the modes and the precision of the inputs",
+        )
+        steps = tuple(_read_step(item, r, space, precision, series) for r, item in enumerate(items, 1))
     torus = EllipticTorus(
         system=model,
         modes=modes,
         actions=inputs["actions"].reals(precision, len(modes)),
-        **_read_motion(field, space, precision),
-        steps=tuple(_read_step(item, number, space, precision, series) for number, item in steps),
-        degree=inputs["degree"].integer(2),
+        **_read_motion(field, *counts, precision),
+        steps=steps,
+        degree=degree,
         taylor_degree=inputs["taylor_degree"].integer(2),
         precision=precision,
         grading=inputs["grading"].word(_GRADINGS),
@@ -61,6 +81,8 @@ def read_torus(field: Field, series: SeriesReader) -> EllipticTorus:
         _chart=chart,
     )
     torus.__dict__.update(residual=field["residual"].real(precision), converged=field["converged"].flag())
+    if field["hamiltonian"].value is not None:
+        torus.__dict__["hamiltonian"] = series(field["hamiltonian"])
     return torus
 
 
@@ -72,10 +94,10 @@ def _write_motion(result: EllipticTorus | Step) -> Record:
     }
 
 
-def _read_motion(field: Field, space: PhaseSpace, precision: int) -> Record:
+def _read_motion(field: Field, angles: int, oscillators: int, precision: int) -> Record:
     return {
-        "frequencies": field["frequencies"].reals(precision, space.angles),
-        "transverse_frequencies": field["transverse_frequencies"].reals(precision, space.oscillators),
+        "frequencies": field["frequencies"].reals(precision, angles),
+        "transverse_frequencies": field["transverse_frequencies"].reals(precision, oscillators),
         "energy": field["energy"].real(precision),
     }
 
@@ -94,14 +116,13 @@ def _read_step(field: Field, number: int, space: PhaseSpace, precision: int, ser
     return Step(
         number=number,
         **generators,
-        **_read_motion(field, space, precision),
+        **_read_motion(field, space.angles, space.oscillators, precision),
         _matrix=field["D"].matrix(precision, 2 * space.oscillators),
         _matrix_norm=field["norm_of_D"].real(precision),
     )
 
 
-def _write_map(chart: Chart, series: SeriesWriter) -> Record:
-    assert isinstance(chart, LieChart)
+def _write_flows(chart: LieChart, series: SeriesWriter) -> Record:
     return {
         "type": "flows",
         "start": write_expansion(chart.expansion, series),
@@ -116,10 +137,9 @@ def _write_map(chart: Chart, series: SeriesWriter) -> Record:
     }
 
 
-def _read_map(field: Field, model: Model, series: SeriesReader) -> LieChart:
-    field["type"].word(("flows",))
+def _read_flows(field: Field, model: Model, series: SeriesReader) -> LieChart:
     expansion = read_expansion(field["start"], model, series)
-    space, bits = expansion.space, field["bits"].integer(53, _MOST_BITS)
+    space, bits = expansion.space, field["bits"].integer(DOUBLE, MOST_BITS)
     scheme = Scheme(
         degree=field["degree"].integer(2),
         steps=field["steps"].integer(1),

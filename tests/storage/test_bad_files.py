@@ -36,7 +36,9 @@ def document_of(result, path):
 
 def load_resealed(document, path, **options):
     """Load a document as another program would write it, with the checksum of docs/files.md."""
-    text = json.dumps([document[name] for name in ("kind", "variables", "result")], sort_keys=True, separators=",:")
+    text = json.dumps(
+        [document[name] for name in ("kind", "variables", "result")], sort_keys=True, separators=",:"
+    )
     path.write_text(json.dumps(document | {"sha256": hashlib.sha256(text.encode()).hexdigest()}))
     return st.load(path, **options)
 
@@ -72,7 +74,15 @@ def test_a_flipped_bit_never_gives_another_result(tmp_path, torus, name):
 
 @pytest.mark.parametrize(
     "content",
-    [b"1,2\n3,4\n", b"[1, 2]", b'{"format": "other"}', b"{oops", gzip.compress(b"text"), b"\x93NUMPY", b"PK\3\4"],
+    [
+        b"1,2\n3,4\n",
+        b"[1, 2]",
+        b'{"format": "other"}',
+        b"{oops",
+        gzip.compress(b"text"),
+        b"\x93NUMPY",
+        b"PK\3\4",
+    ],
 )
 def test_a_foreign_file_is_named_as_such(path, content):
     path.write_bytes(content)
@@ -128,7 +138,7 @@ def test_a_file_that_an_editor_laid_out_anew_still_opens(path, torus, encoding):
 def test_decompression_stops_at_the_memory_limit(path, filling):
     # A thousand members of three megabytes each: gzip reads them as one stream.
     path.write_bytes(gzip.compress(b'{"format":[') + gzip.compress(filling * 10**6) * 1000)
-    with pytest.raises(st.LimitError, match="too large.*memory_limit"):
+    with pytest.raises(st.LimitError, match=r"too large.*memory_limit"):
         st.load(path, memory_limit=0.1)
 
 
@@ -190,10 +200,11 @@ def places(value):
     "build",
     [
         lambda torus: st.birkhoff(torus, degree=3),
+        lambda _: st.elliptic_torus(CHAIN, ["1e-4"], method="newton", precision=53),
         lambda _: st.initial_hamiltonian(CHAIN, [1], degree=2, precision=53),
         lambda _: st.torus_series(st.FPUChain(2, beta=sympy.Symbol("b")), order=2),
     ],
-    ids=["birkhoff", "double", "exact"],
+    ids=["birkhoff", "newton", "double", "exact"],
 )
 def test_any_field_that_is_wrong_gives_an_error_of_ours(path, torus, build):
     document, rng = document_of(build(torus), path), random.Random(2)

@@ -117,6 +117,15 @@ TORI = {
     "lagrange_point": lambda: torus_of(lagrange_point(), ["1e-5"], modes=[2]),
     "pendulums": lambda: torus_of(pendulums(), ["1e-3"]),
     "pendulums_in_double": lambda: torus_of(pendulums(), ["1e-3"], precision=53),
+    "newton": lambda: torus_of(CHAIN, ["1/2"], method="newton", precision=80),
+    "newton_in_double": lambda: torus_of(
+        CHAIN, ["1/2"], modes=[2], method="newton", precision=53, steps=None
+    ),
+    "newton_two_frequencies": lambda: torus_of(
+        st.FPUChain(3, beta=1), ["1e-3", "1e-4"], method="newton", precision=60
+    ),
+    "newton_lagrange_point": lambda: torus_of(lagrange_point(), ["1e-5"], method="newton", precision=64),
+    "newton_pendulums": lambda: torus_of(pendulums(), ["1e-3"], method="newton", precision=64),
     "rounded_equilibrium": lambda: torus_of(rounded_equilibrium(), ["1e-3"]),
 }
 
@@ -126,18 +135,21 @@ def test_torus_keeps_its_values_maps_hamiltonian_and_birkhoff_form(reloaded, nam
     torus = TORI[name]()
     angles = [1, 2][: len(torus.modes)]
     x, y = torus.point(angles)
-    assert_alike(
-        torus,
-        reloaded(torus),
+    questions = (
         lambda t: (t.residual, t.converged, t.norms_decay, [(step.D, step.norms) for step in t.steps]),
         lambda t: t.point(angles),
         lambda t: t.to_normal([1.001 * float(value) for value in x], y),
         lambda t: t.hamiltonian,
         lambda t: st.birkhoff(t, degree=3).remainder,
     )
+    assert_alike(torus, reloaded(torus), *questions)
+    if torus.method == "newton":  # now the file also holds what these questions have computed
+        assert_alike(torus, reloaded(torus), *questions)
 
 
-IN_ANY_ORDER = pytest.mark.xfail(reason="in double, terms() rounds by the order in which the lines are stored")
+IN_ANY_ORDER = pytest.mark.xfail(
+    reason="in double, terms() rounds by the order in which the lines are stored"
+)
 
 
 @pytest.mark.parametrize("precision", [pytest.param(53, marks=IN_ANY_ORDER), 128])
