@@ -17,14 +17,16 @@ from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._balance import Balance, Component, Jacobian, Unresolved, solved
 from symtori.normal.newton._field import Field
 from symtori.normal.newton._fourier import largest
-from symtori.normal.newton._obstacle import Obstacle, resonance_vector
+from symtori.normal.newton._obstacle import Kind, Obstacle, resonance_vector
 
 _TAIL = 1e-8
 # a f''(a) / f'(a) for the cubic above: 0 for a linear response, 2 at zero detuning, 3 on the locked branch.
 _LOCKED = 2
 # Locking makes a coefficient change with the action at a rate far above this.
 _SUSPECT_RATE = 0.02
+_SUSPECTS = 4
 _SHORTEST_STEP = 5e-4
+_SMALLEST_ACTION = 1e-130
 _HOPS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25)
 
 
@@ -45,40 +47,53 @@ def _foreign_rates(torus: Balance, rate: np.ndarray) -> np.ndarray:
     return sizes
 
 
-def _response(torus: Balance, jacobian: Jacobian, index: tuple[Any, ...]) -> tuple[float, float]:
-    """f'(a) and a f''(a) / f'(a), where f(a) is the force that holds one coefficient at the size a."""
-    size = abs(torus.c[index])
-    push = np.zeros_like(torus.c)
-    push[index] = phase = torus.c[index] / size if size else 1
-    first = jacobian.solve(push)
-    step = 1e-4 * largest(torus.c) / largest(first)
-    bend = torus.moved(step * first).defect() + torus.moved(-step * first).defect() - 2 * torus.defect()
-    second = jacobian.solve(bend / step**2)
-    compliance = (first[index] / phase).real
-    return 1 / compliance, size * (second[index] / phase).real / compliance**2
+class _Response:
+    """How one coefficient gives way to a force f(a) that holds it at the size a, as all others follow."""
+
+    def __init__(self, torus: Balance, jacobian: Jacobian, index: tuple[Any, ...]) -> None:
+        self._torus, self._jacobian, self._index = torus, jacobian, index
+        self.component = tuple(fourier.harmonics(torus.shape)[index[:-1]].tolist()), int(index[-1])
+        push = np.zeros_like(torus.c)
+        push[index] = self._phase = np.exp(1j * np.angle(torus.c[index]))
+        self._shift = jacobian.solve(push)
+        self.detuning = float(1 / (self._shift[index] / self._phase).real)  # f'(a)
+
+    def locking(self) -> float:
+        """a f''(a) / f'(a)."""
+        torus, step = self._torus, 1e-4 * largest(self._torus.c) / largest(self._shift)
+        bend = sum(torus.moved(sign * step * self._shift).defect() for sign in (1, -1)) - 2 * torus.defect()
+        second = (self._jacobian.solve(bend / step**2)[self._index] / self._phase).real
+        return float(abs(torus.c[self._index]) * second * self.detuning**2)
 
 
-def _station(guess: Balance) -> _Station | None:
-    """The torus next to a guess, if it is on the branch that the chosen modes dominate."""
-    found = solved(guess, _TAIL)
+def _station(guess: Balance, pinned: Component | None = None) -> _Station | Kind:
+    """The torus next to a guess, if it is on the branch that the chosen modes dominate, or why there is none.
+
+    A `pinned` component keeps its value in a first solution, and is then set free.
+    """
+    try:
+        found = solved(guess, _TAIL, pinned)
+        if found and pinned:
+            found = solved(found[0], _TAIL)
+    except Unresolved:
+        return "harmonics"
     if found is None:
-        return None
+        return "gap"
     torus, jacobian = found
-    if (torus.mode_actions()[:, : len(torus.shape)].sum(axis=1) <= torus.shares / 2).any():
-        return None
-    station = _Station(torus, jacobian.slope(torus.shares)[0] - torus.c / 2)
-    rates = _foreign_rates(torus, station.rate)
-    for flat in np.argsort(rates, axis=None)[:-4:-1]:
-        index = np.unravel_index(flat, rates.shape)
-        if not rates[index] > _SUSPECT_RATE:
-            break
-        detuning, locking = _response(torus, jacobian, index)
-        if not locking < _LOCKED:
-            return None
-        if abs(detuning) < abs(station.detuning):
-            k = tuple(fourier.harmonics(torus.shape)[index[:-1]].tolist())
-            station = station._replace(suspect=(k, int(index[-1])), detuning=detuning)
-    return station
+    chosen, others = np.split(torus.mode_actions(), [len(torus.shape)], axis=1)
+    if (chosen.sum(axis=1) <= others.max(axis=1, initial=0)).any():
+        return "end"
+    rate = jacobian.slope(torus.shares)[0] - torus.c / 2
+    rates = _foreign_rates(torus, rate)
+    fastest = (np.unravel_index(flat, rates.shape) for flat in np.argsort(-rates, axis=None)[:_SUSPECTS])
+    responses = [_Response(torus, jacobian, index) for index in fastest if rates[index] > _SUSPECT_RATE]
+    if not responses:
+        return _Station(torus, rate)
+    # A stiffer coefficient only follows the softest one, and its own locking would mean nothing.
+    softest = min(responses, key=lambda response: abs(response.detuning))
+    if not softest.locking() < _LOCKED:
+        return "gap"
+    return _Station(torus, rate, softest.component, softest.detuning)
 
 
 class Family:
@@ -88,62 +103,45 @@ class Family:
         self.field, self.shares = field, shares
         origin = Balance.linear(field, shares, 0)
         self._stations = [_Station(origin, np.zeros_like(origin.c))]
-        self._unresolved = False
 
     def at(self, action: float, bar: Any = None) -> Balance:
         """The torus whose largest action is given, or an `Obstacle`."""
         station = self._stations[bisect.bisect(self._stations, action, key=_action) - 1]
         goal = action
         while (here := _action(station)) < action:
-            self._unresolved = False
-            if found := self._tried(_predicted(station, goal)):
-                station, goal = found, min(action, goal * (goal / here) ** 1.5 if here else 3 * goal)
-            elif goal > here * (1 + _SHORTEST_STEP) and goal > max(action * 1e-60, 1e-280):
-                goal = math.sqrt(here * goal) if here else goal / 8
-            else:
-                station = self._hopped(station, action)
-                goal = min(action, _action(station) * 1.05)
+            found = _station(_predicted(station, goal))
+            if not isinstance(found, _Station):
+                if goal > max(here * (1 + _SHORTEST_STEP), _SMALLEST_ACTION):
+                    goal = math.sqrt(here * goal) if here else min(goal / 8, goal * goal / action)
+                    continue
+                found = self._hopped(station, action, found)
+            bisect.insort(self._stations, found, key=_action)
+            station, reached = found, _action(found)
+            goal = min(action, reached * (min((reached / here) ** 1.5, 100) if here else 3))
             if bar is not None:
-                bar.set_postfix_str(f"action {_action(station):.4g}")
+                bar.set_postfix_str(f"action {reached:.4g}", refresh=False)
                 bar.update(0)
         return station.torus
 
-    def _tried(self, guess: Balance, pinned: Component | None = None) -> _Station | None:
-        try:
-            if pinned:
-                held = solved(guess, _TAIL, pinned)
-                station = held and _station(held[0])
-            else:
-                station = _station(guess)
-        except Unresolved:
-            self._unresolved, station = True, None
-        if station:
-            bisect.insort(self._stations, station, key=_action)
-        return station
-
-    def _hopped(self, edge: _Station, limit: float) -> _Station:
+    def _hopped(self, edge: _Station, limit: float, kind: Kind) -> _Station:
         """The first torus found beyond a gap. With the resonant coefficient held at zero there is no gap."""
         here, torus = _action(edge), edge.torus
-        if edge.suspect is None or self._unresolved:
-            raise self._end(edge)
-        for hop in _HOPS:
-            goal = min(limit, here * (1 + hop))
-            c = torus.c.copy()
-            c[torus.index(edge.suspect)] = 0
-            if station := self._tried(replace(torus, action=goal, c=c).with_mean_frequencies(), edge.suspect):
-                return station
-            if goal == limit:
-                break
+        if not here:
+            raise self._stillborn()
+        if edge.suspect is None or kind != "gap":
+            raise Obstacle("end" if kind == "gap" else kind, last_good=here)
+        c = torus.c.copy()
+        c[torus.index(edge.suspect)] = 0
+        for goal in sorted({min(limit, here * (1 + hop)) for hop in _HOPS}):
+            found = _station(replace(torus, action=goal, c=c).with_mean_frequencies(), edge.suspect)
+            if isinstance(found, _Station):
+                return found
         k, mode = edge.suspect
         raise Obstacle("gap", resonance_vector(self.field, k, [(mode, -1)]), -edge.detuning, here)
 
-    def _end(self, edge: _Station) -> Obstacle:
-        if self._unresolved:
-            return Obstacle("harmonics", last_good=_action(edge))
-        if _action(edge):
-            return Obstacle("end", last_good=_action(edge))
-        # Not even the smallest torus exists: the linear frequencies are to blame.
-        torus = edge.torus
+    def _stillborn(self) -> Obstacle:
+        """Not even the smallest torus exists, so a resonance of the linear frequencies is to blame."""
+        torus = self._stations[0].torus
         divisors = (fourier.harmonics(torus.shape) @ torus.omega)[..., None] - self.field.frequencies
         divisors[torus.anchors] = np.inf
         *where, mode = index = np.unravel_index(np.abs(divisors).argmin(), divisors.shape)

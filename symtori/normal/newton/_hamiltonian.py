@@ -1,6 +1,6 @@
 """The Hamiltonian in the canonical coordinates of a torus, as a series.
 
-H is composed with the map at each point of a grid, as a polynomial in (P, z, conj z), and the coefficients
+H is composed with the map at each point of a grid, as a polynomial in (P, Theta, Xi), and the coefficients
 are then transformed. The blocks of degree 0 to 2 are computed like all others: what the series shows of
 them is what stands above round-off.
 """
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from flint import acb
+from flint import arb
 
 from symtori._arrays import log_sizes, matmul, midpoints, real_and_imaginary, symplectic_gradient
 from symtori._inputs import Expression
@@ -26,6 +26,8 @@ from symtori.normal.newton._frame import TAIL, Frame
 from symtori.normal.newton._jets import CONSTANT, Algebra, Jet, total
 from symtori.normal.newton._precisions import Precisions
 from symtori.normal.newton._refinement import Refinement, derivative
+from symtori.series._multiprecision import Multiprecision
+from symtori.series._real_form import _mixed
 from symtori.series._series import Cut, Series
 from symtori.series._space import PhaseSpace
 from symtori.series._terms import Terms, joined, leading_signs
@@ -36,11 +38,11 @@ _BALLS_AT_ONCE = 200_000
 
 
 class _Composition:
-    """H after the map, in the stored variables of `space`."""
+    """H after the map, in the stored p of `space`, and in X and Y with the stored z = (X - iY) / 2."""
 
     def __init__(self, field: Field, torus: Refinement, space: PhaseSpace, degree: int) -> None:
         self._model, self._K, self._d = field.model, torus.K, space.angles
-        self.algebra = Algebra(space.angles, 2 * space.oscillators, degree)
+        self._algebra = Algebra(space.angles, 2 * space.oscillators, degree)
         self._size = _sizes.monomials(space.angles, space.oscillators, degree)
         scales = arb_array(space.scales)
         self._scales = scales[: self._d]
@@ -49,9 +51,10 @@ class _Composition:
     def _columns(self, coefficients: np.ndarray, shape: Shape) -> np.ndarray:
         """[variable of the system, variable of the jets, point]"""
         values = fourier.sampled(coefficients, shape).reshape(-1, *coefficients.shape[-2:])
-        return np.moveaxis(np.concatenate([values, np.conjugate(values[..., self._d :])], axis=-1), 0, -1)
+        real, imaginary = real_and_imaginary(values)
+        return np.moveaxis(np.concatenate([real, imaginary[..., self._d :]], axis=-1), 0, -1)
 
-    def on(self, shape: Shape, progress: bool | None) -> Jet:
+    def _on(self, shape: Shape, progress: bool | None) -> Jet:
         K = real_and_imaginary(fourier.sampled(self._K, shape))[0].reshape(math.prod(shape), -1).T
         F = self._columns(self._basis, shape)
         units = np.eye(self._d, dtype=int).tolist()
@@ -62,46 +65,45 @@ class _Composition:
         return {grade: np.hstack([part[grade] for part in parts]) for grade in parts[0]}
 
     def _at(self, K: np.ndarray, F: np.ndarray, slopes: np.ndarray) -> Jet:
-        algebra, model = self.algebra, self._model
+        algebra, model = self._algebra, self._model
         state = [{CONSTANT: point[None]} | algebra.linear(row) for point, row in zip(K, F, strict=True)]
         H = algebra.value(
             model.hamiltonian, dict(zip((*model.coordinates, *model.momenta), state, strict=True))
         )
-        units = np.eye(F.shape[1], dtype=int)[..., None].astype(object) * np.full(K.shape[1], acb(1))
+        units = np.eye(F.shape[1], dtype=int)[..., None].astype(object) * np.full(K.shape[1], arb(1))
         variables = [algebra.linear(unit) for unit in units]
-        # P = p + quadratic(p, z), which each turn of p = P - quadratic inverts by one more degree.
         quadratics = []
         for slope, scale in zip(slopes, self._scales, strict=True):
             B = [matmul(slope[..., i].T, symplectic_gradient(F[..., i])) for i in range(K.shape[1])]
             rows = zip(variables, np.stack(B, axis=-1) * (-1 / (2 * scale)), strict=True)
             quadratics.append(total([algebra.product(u, algebra.linear(row)) for u, row in rows]))
-        p = P = [{(1, 0): variable[1, 0]} for variable in variables[: self._d]]
-        for degree in range(2, algebra.degree + 1):
-            p = [total([a, algebra.substituted(q, p, degree)]) for a, q in zip(P, quadratics, strict=True)]
-        return algebra.substituted(H, p)
+        P = [{(1, 0): variable[1, 0]} for variable in variables[: self._d]]
+        return algebra.substituted(H, algebra.solution(P, quadratics))
+
+    def coefficients(self, shape: Shape, progress: bool | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The exponents (m, of X, of Y), one of each pair of harmonics +-k, and [harmonic, monomial]."""
+        jet, k = self._on(shape, progress), fourier.harmonics(shape)
+        monomials = np.vstack([self._algebra.monomials(grade) for grade in jet])
+        kept = fourier.band(shape) & (leading_signs(k.reshape(-1, self._d)) >= 0).reshape(shape)
+        columns = (fourier.analysis(part.T.reshape(*shape, -1), self._d)[kept] for part in jet.values())
+        return monomials, k[kept], np.hstack(list(columns))
 
 
-def _coefficients(algebra: Algebra, jet: Jet, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-    """The exponents (m, a, b) of one monomial of each conjugate pair, and [harmonic, monomial]."""
-    exponents = np.vstack([algebra.monomials(grade) for grade in jet])
-    a, b = np.hsplit(exponents[:, algebra.angles :], 2)
-    kept = leading_signs(a - b) >= 0
-    values = np.vstack(list(jet.values()))[kept].T.reshape(*shape, -1)
-    return exponents[kept], fourier.analysis(values, len(shape)).reshape(math.prod(shape), -1)
+def _stored_terms(space: PhaseSpace, terms: Terms, domain: Multiprecision, noise: np.ndarray) -> Terms:
+    """From exponents (m, of X, of Y, k), for half of the k, to all stored terms above each degree's noise."""
 
+    def visible(terms: Terms) -> Terms:
+        return terms.take(log_sizes(terms.values) > noise[space.degrees(terms.exponents)])
 
-def _terms(space: PhaseSpace, exponents: np.ndarray, values: np.ndarray, noise: np.ndarray) -> Terms:
-    """The terms above the noise, from one of each conjugate pair."""
-    m, a, b, k = space.split(exponents)
-    signs, mirrors = leading_signs(np.hstack([a - b, k])), np.hstack([m, b, a, -k])
-    tables = []
-    for imaginary, part in enumerate(real_and_imaginary(midpoints(values))):
-        visible = log_sizes(part) > noise
-        own, paired = visible & (signs >= imaginary), visible & (signs > 0)
-        rows = np.vstack([exponents[own], mirrors[paired]])
-        both = np.concatenate([part[own], part[paired] * (-1) ** imaginary])
-        tables.append(Terms(rows, np.full(len(rows), bool(imaginary)), both))
-    return joined(tables)
+    terms, n1, n2 = visible(terms), space.angles, space.oscillators
+    m, of_x, of_y, k = space.split(terms.exponents)
+    swapped = terms._replace(exponents=np.hstack([m, of_y, of_x, k])).turned(of_y.sum(axis=1))
+    terms = visible(_mixed(swapped, [(n1 + j, n1 + n2 + j) for j in range(n2)], domain))
+    signs = leading_signs(space.wave_vectors(terms.exponents))
+    paired = terms.take(signs > 0)
+    m, a, b, k = space.split(paired.exponents)
+    mirrors = paired._replace(exponents=np.hstack([m, b, a, -k])).turned(2 * paired.imaginary)
+    return joined([terms.take((signs == 0) & ~terms.imaginary), paired, mirrors])
 
 
 def normal_form(
@@ -140,7 +142,7 @@ def normal_form(
     seen = np.max(
         [fourier.reach(part, d, TAIL * fourier.largest(part)) for part in (frame.K, frame.V)], axis=0
     )
-    shape = grid(seen * half / -math.log2(TAIL) * (1 + degree / 24))
+    shape = grid(seen * half / -math.log2(TAIL) * (1 + degree / 16) + degree / 2)
     check(shape)
     space = Expansion.numerical(field.model, field.modes[:d], tuple(actions), precision, degree, degree).space
     with working_precision(precisions.working):
@@ -148,8 +150,8 @@ def normal_form(
         composition = _Composition(field, torus, space, degree)
         scale = fourier.largest(np.append(frame.omega, frame.Omega)) * frame.amplitudes.max() ** 2
         while True:
-            monomials, values = _coefficients(composition.algebra, composition.on(shape, progress), shape)
-            k, degrees = fourier.harmonics(shape).reshape(-1, d), space.degrees(monomials)
+            monomials, k, values = composition.coefficients(shape, progress)
+            degrees = space.degrees(monomials)
             sizes = log_sizes(midpoints(np.abs(values)))
             tops = np.array([sizes[:, degrees == l].max(initial=-np.inf) for l in range(degree + 1)])
             tops[0] = math.log2(scale)
@@ -162,10 +164,11 @@ def normal_form(
         steps = steps or max(1, math.ceil(min(most, np.abs(k[matters]).sum(axis=1).max(initial=0)) / K))
         # Folded terms are as large as those beyond twice the reach, which are out of the precision.
         noise = np.maximum(noise, tops - precision - 8)
-        inside = (np.abs(k).sum(axis=1) <= K * steps) & fourier.band(shape).ravel()
-        rows, columns = np.nonzero(inside[:, None] & (sizes > noise[degrees]))
-        exponents = np.hstack([monomials[columns], k[rows]])
-        terms = _terms(space, exponents, values[rows, columns], noise[degrees[columns]])
+        rows, columns = np.nonzero((np.abs(k).sum(axis=1) <= K * steps)[:, None] & (sizes > noise[degrees]))
+        exponents = np.tile(np.hstack([monomials[columns], k[rows]]), (2, 1))
+        parts = np.concatenate(real_and_imaginary(midpoints(values[rows, columns])))
+        terms = Terms(exponents, np.arange(len(parts)) >= len(rows), parts)
+        terms = _stored_terms(space, terms, Multiprecision(precision, precisions.working), noise)
     diagonal = ~space.wave_vectors(terms.exponents).any(axis=1)
     orders = np.where(diagonal, 0, harmonic_orders(space, terms.exponents, 1))
     with space.domain.working():

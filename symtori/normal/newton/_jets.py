@@ -1,25 +1,28 @@
-"""Truncated polynomials in (p, z, conj z) whose coefficients are balls at many points at once."""
+"""Truncated polynomials in p and the transverse variables, whose coefficients are balls at many points at once."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce
 from itertools import combinations_with_replacement
 
 import numpy as np
-from flint import acb
+from flint import arb
 
 from symtori._arrays import distinct_rows
 from symtori._evaluation import evaluate, evaluate_at
 from symtori._inputs import Expression
 from symtori.models._taylor import _T, _as_composition
 
-Grade = tuple[int, int]  # the degree in p, which counts twice, and the degree in z and conj z
+Grade = tuple[int, int]  # the degree in p, which counts twice, and the transverse degree
 # For each grade, a row for each of its monomials and a column for each point.
 Jet = dict[Grade, np.ndarray]
+
+# The products of the jets that replace p, by the sorted indices of their factors.
+Powers = dict[tuple[int, ...], Jet]
 
 CONSTANT = (0, 0)
 
 
-def weight(grade: Grade) -> int:
+def _weight(grade: Grade) -> int:
     return 2 * grade[0] + grade[1]
 
 
@@ -44,7 +47,7 @@ def scaled(jet: Jet, factor: object) -> Jet:
 
 
 class Algebra:
-    """Jets up to `degree` in `angles` variables p and `transverse` variables z and conj z."""
+    """Jets up to `degree` in `angles` variables p and `transverse` others."""
 
     def __init__(self, angles: int, transverse: int, degree: int) -> None:
         self.angles, self.transverse, self.degree = angles, transverse, degree
@@ -68,12 +71,14 @@ class Algebra:
             self._tables[first, second] = where.reshape(sums.shape[:2])
         return self._tables[first, second]
 
-    def product(self, f: Jet, g: Jet, degree: int | None = None) -> Jet:
+    def product(self, f: Jet, g: Jet, only: int | None = None) -> Jet:
+        """f g, or `only` its terms of one degree."""
         result: Jet = {}
         for first, left in f.items():
             for second, right in g.items():
                 grade = first[0] + second[0], first[1] + second[1]
-                if weight(grade) > (degree or self.degree) or (f is g and first > second):
+                wanted = _weight(grade) == only if only else _weight(grade) <= self.degree
+                if not wanted or (f is g and first > second):
                     continue
                 table = self._table(first, second)
                 short, long = left, right
@@ -82,32 +87,40 @@ class Algebra:
                 if f is g and first < second:
                     short = short * 2
                 if grade not in result:
-                    result[grade] = np.full((table.max() + 1, left.shape[1]), acb(0))
+                    result[grade] = np.full((table.max() + 1, left.shape[1]), arb(0))
                 for rows, factor in zip(table, short, strict=True):
                     result[grade][rows] += long * factor
         return result
 
-    def substituted(self, f: Jet, p: Sequence[Jet], degree: int | None = None) -> Jet:
-        """f with jets of weight 2 or more in the place of p."""
-        factors: dict[tuple[int, ...], Jet] = {}
-        for (m, t), part in f.items():
-            exponents = _powers(self.angles, m).tolist()
-            for powers, rows in zip(exponents, np.split(part, len(exponents)), strict=True):
-                factors.setdefault(tuple(powers), {})[0, t] = rows
+    def substituted(self, f: Jet, powers: Powers, only: int | None = None) -> Jet:
+        """f with other jets in the place of p. `powers` has these, and gains the products that it lacks."""
+        factors: Powers = {}
+        for (m, t), part in sorted(f.items()):
+            keys = list(combinations_with_replacement(range(self.angles), m))[::-1]
+            for key, rows in zip(keys, np.split(part, len(keys)), strict=True):
+                factors.setdefault(key, {})[0, t] = rows
 
-        def horner(powers: tuple[int, ...], first: int, room: int) -> Jet:
-            """The terms that p^powers divides, with further factors from p[first] on, over p^powers."""
-            terms = [{grade: part for grade, part in factors.get(powers, {}).items() if grade[1] <= room}]
-            if room >= 2 and sum(powers) < max(m for m, _ in f):
-                for a in range(first, self.angles):
-                    inner = horner((*powers[:a], powers[a] + 1, *powers[a + 1 :]), a, room - 2)
-                    terms.append(self.product(inner, p[a], room))
-            return total(terms)
+        def power(key: tuple[int, ...]) -> Jet:
+            if key not in powers:
+                powers[key] = self.product(power(key[:-1]), powers[key[-1:]])
+            return powers[key]
 
-        return horner((0,) * self.angles, 0, degree or self.degree)
+        free = {grade: part for grade, part in factors.pop((), {}).items() if only in (None, grade[1])}
+        return total([free, *(self.product(factor, power(key), only) for key, factor in factors.items())])
+
+    def solution(self, P: Sequence[Jet], quadratics: Sequence[Jet]) -> Powers:
+        """The p with p = P + quadratics(p). Each of its degrees follows from the lower ones."""
+        pairs = list(combinations_with_replacement(range(self.angles), 2))
+        powers: Powers = {(a,): jet for a, jet in enumerate(P)} | {pair: {} for pair in pairs}
+        for degree in range(2, self.degree + 1):
+            for a, b in pairs:
+                powers[a, b] |= self.product(powers[a,], powers[b,], degree)
+            for a, terms in enumerate([self.substituted(jet, powers, degree) for jet in quadratics]):
+                powers[a,] = total([powers[a,], terms])
+        return powers
 
     def _function(self, function: Expression, argument: Jet) -> Jet:
-        """Taylor's series of an expression in _T about the constant term, which is real."""
+        """Taylor's series of an expression in _T about the constant term."""
         change = {grade: part for grade, part in argument.items() if grade != CONSTANT}
         derivatives: list[Expression] = []
         while function != 0 and len(derivatives) <= self.degree:

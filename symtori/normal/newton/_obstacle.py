@@ -10,6 +10,8 @@ import numpy as np
 from symtori.errors import NotEllipticError, ResonanceError, SymtoriError
 from symtori.normal.newton._field import Field
 
+Kind = Literal["gap", "unstable", "divisor", "harmonics", "end"]
+
 
 def resonance_vector(field: Field, k: Iterable[int], terms: Iterable[tuple[int, int]]) -> tuple[int, ...]:
     """The integers of k.omega + the sum of factor * (frequency of a mode), for terms (its index, factor)."""
@@ -35,7 +37,7 @@ def relation(vector: Sequence[int], modes: Sequence[int], dimension: int) -> str
 class Obstacle(Exception):
     """Raised inside the method. `last_good` is the largest of the actions of the last torus before it."""
 
-    kind: Literal["gap", "unstable", "divisor", "harmonics", "end"]
+    kind: Kind
     vector: tuple[int, ...] = ()
     divisor: float = 0.0
     last_good: float | None = None
@@ -54,7 +56,7 @@ class Obstacle(Exception):
             "unstable": f"the transverse motion is unstable, through {resonance}",
             "divisor": f"the torus is too close to {resonance} (divisor {self.divisor:.2g})",
             "harmonics": "the harmonics of the family stop falling off, as at a separatrix or at its breakup",
-            "end": "the family ends, or the chosen modes no longer hold most of its action",
+            "end": "the family ends, or another mode takes more of its action than the chosen ones",
         }[self.kind]
 
     def error(self, field: Field, shares: np.ndarray, action: float) -> SymtoriError:
