@@ -20,6 +20,22 @@ a, b = sympy.Symbol("a", positive=True), sympy.Symbol("b", integer=True)
 R = sympy.Rational
 
 
+@pytest.fixture
+def reloaded(tmp_path):
+    """A function that takes a result through a file."""
+
+    def through_a_file(result):
+        first, second = tmp_path / "first.symtori", tmp_path / "second.symtori"
+        st.save(result, first)
+        loaded = st.load(first)
+        st.save(loaded, second)
+        assert type(loaded) is type(result)
+        assert first.read_bytes() == second.read_bytes()
+        return loaded
+
+    return through_a_file
+
+
 def system(H, equilibrium=None):
     return st.System(H, [q1, q2], [p1, p2], equilibrium)
 
@@ -177,7 +193,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=IN_ANY_ORDER) if n == "double" else n for n in FORMS])
 def test_birkhoff_form_keeps_its_coefficients_and_maps(reloaded, name):
     form = FORMS[name]()
     n = form.system.degrees_of_freedom
