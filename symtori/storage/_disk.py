@@ -61,7 +61,7 @@ def _replace(target: Path, content: bytes) -> None:
 
 
 def foreign(path: Path) -> InputError:
-    return InputError(f"{path} was not written by symtori's save")
+    return InputError(f"{path} was not written by symtori's save, or its start was altered since")
 
 
 def damaged(path: Path, problem: Any) -> InputError:
