@@ -163,12 +163,7 @@ def test_torus_keeps_its_values_maps_hamiltonian_and_birkhoff_form(reloaded, nam
         assert_alike(torus, reloaded(torus), *questions)
 
 
-IN_ANY_ORDER = pytest.mark.xfail(
-    reason="in double, terms() rounds by the order in which the lines are stored"
-)
-
-
-@pytest.mark.parametrize("precision", [pytest.param(53, marks=IN_ANY_ORDER), 128])
+@pytest.mark.parametrize("precision", [53, 128])
 def test_a_series_made_by_brackets_keeps_every_bit_of_its_real_form(reloaded, precision):
     H = torus_of(CHAIN, [1], steps=4, degree=5, precision=precision).hamiltonian
     assert_alike(H, reloaded(H), lambda f: (f.norm(), f.evaluate([0.1], [1], [0.2, 0.3], [0.4, 0.5])))
@@ -193,7 +188,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=IN_ANY_ORDER) if n == "double" else n for n in FORMS])
+@pytest.mark.parametrize("name", FORMS)
 def test_birkhoff_form_keeps_its_coefficients_and_maps(reloaded, name):
     form = FORMS[name]()
     n = form.system.degrees_of_freedom
