@@ -139,7 +139,8 @@ class EllipticTorus(Summarized):
             state = function(np.hstack([numbers(rows, bits) for rows, _ in tables]).T)
         if not all_finite(state):
             raise InputError(
-                "the point is outside the domain of the torus's coordinates: an action is negative there"
+                "the point is outside the domain of the torus's coordinates: it is too far from the torus, "
+                "or an action is negative there"
             )
         parts = [[to_reals(row, self.precision) for row in part.T] for part in np.split(state, cuts)]
         if not any(many for _, many in tables):

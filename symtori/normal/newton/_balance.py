@@ -75,10 +75,10 @@ class Balance:
         z = math.sqrt(self.action) * fourier.sampled(self.c, shape)
         return from_complex(z, z.conj()).real
 
-    def mode_actions(self) -> np.ndarray:
-        """[a, j] is the part of action a that is in mode j, in the units of `shares`."""
-        k = fourier.harmonics(self.shape).reshape(-1, len(self.shape))
-        return k.T @ np.abs(self.c.reshape(len(k), -1)) ** 2
+    def harmonic_actions(self) -> np.ndarray:
+        """[k, a] is the part of action a that the harmonics k and -k carry, in the units of `shares`."""
+        parts = fourier.harmonics(self.shape) * (np.abs(self.c) ** 2).sum(axis=-1, keepdims=True)
+        return parts + fourier.mirrored(parts, len(self.shape))
 
     @cached_property
     def _force(self) -> np.ndarray:
@@ -92,7 +92,7 @@ class Balance:
     def defect(self) -> np.ndarray:
         defect = self._force - (fourier.harmonics(self.shape) @ self.omega)[..., None] * self.c
         defect = fourier.denoised(defect, ROUND_OFF * largest(self._force))
-        excess = self.mode_actions().sum(axis=1) - self.shares
+        excess = self.harmonic_actions().reshape(-1, len(self.shape)).sum(axis=0) / 2 - self.shares
         defect[self.anchors] = defect[self.anchors].real + 1j * excess * self.units
         return defect
 
@@ -148,8 +148,9 @@ class Jacobian:
         B = conjugate[
             (*((i[:, None] + i) % size for i, size in zip(where, torus.shape, strict=True)), *pairs)
         ]
-        # The last term keeps the block regular at an exact resonance that no term excites.
-        A[np.diag_indices(count)] -= k @ torus.omega + ROUND_OFF * np.abs(torus.omega).max()
+        diagonal, floor = A.diagonal() - k @ torus.omega, ROUND_OFF * np.abs(torus.omega).max()
+        # The floor keeps the block regular at an exact resonance that no term excites.
+        A[np.diag_indices(count)] = np.where(np.abs(diagonal) > floor, diagonal, floor)
         matrix = np.block([[(A + B).real, (B - A).imag], [(A + B).imag, (A - B).real]])
         slopes = np.vstack([k * c.real[:, None], k * c.imag[:, None]]) * torus.units
         matrix[:, count : count + d] = -slopes
@@ -225,6 +226,7 @@ class Unresolved(Exception):
 def solved(guess: Balance, tail: float, pinned: Component | None = None) -> tuple[Balance, Jacobian] | None:
     """The torus next to a guess, with all harmonics above `tail`; None if Newton's method finds none."""
     torus, before, travelled, slow = guess, math.inf, 0.0, 0
+    growth = fourier.Growth(len(guess.shape))
     for _ in range(_MOST_NEWTON_STEPS):
         if not fits(torus.field, torus.shape):
             raise Unresolved
@@ -240,8 +242,7 @@ def solved(guess: Balance, tail: float, pinned: Component | None = None) -> tupl
             return None
         torus = torus.moved(change)
         if step < 1e-3:
-            reaches = fourier.reach(torus.c, len(torus.shape), max(tail * largest(torus.c), step * step))
-            shape = fourier.shape_for(reaches, torus.shape)
+            shape = growth.shape(torus.c, max(tail, step * step))
             if shape != torus.shape:
                 torus, before = torus.on(shape), math.inf
                 continue

@@ -25,7 +25,7 @@ from symtori.models._model import Model
 from symtori.normal._chart import like
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._field import Field
-from symtori.normal.newton._frame import Frame
+from symtori.normal.newton._frame import Frame, Inverse
 from symtori.normal.newton._hamiltonian import normal_form
 from symtori.normal.newton._precisions import Precisions
 from symtori.normal.newton._refinement import Refinement
@@ -140,6 +140,10 @@ class NewtonChart(PickledByFields):
             V_bar = np.conjugate(fourier.mirrored(V, d))
             return _Table(np.concatenate([N, V + V_bar, (V_bar - V) * acb(0, 1)], axis=-1), d)
 
+    @cached_property
+    def _inverse(self) -> Inverse:
+        return Inverse(self._field, self.frame, self.frame.K.shape[:-1])
+
     def from_normal(self, state: np.ndarray) -> np.ndarray:
         d, n = len(self.modes), self.model.degrees_of_freedom
         Q, Theta, P, Xi = np.split(state, [d, n, n + d])
@@ -166,9 +170,9 @@ class NewtonChart(PickledByFields):
             return -_form(offset, F[:, :d]), jacobian.reshape(d, d, -1) + like(np.eye(d), Q)[..., None]
 
         rough = state.astype(float)
-        w = self._field.inverse @ (rough - self._field.center[:, None])
-        Q = np.arctan2(w[:d], w[n : n + d])
-        for _ in range(8):  # exact on a circle from any start, and it never settles on the far side
+        w = (rough.T - self._field.center) @ self._field.inverse.T
+        Q = self._inverse.nearest_angles(w).T + np.pi / 2
+        for _ in range(4):  # exact on a circle from any start, and it never settles on the far side
             values, jacobian = equations(Q, rough)
             Q -= np.arctan2(values, jacobian[range(d), range(d)])
         Q = _root(equations, like(Q, state), np.ones(d), self.bits)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symtori import _inputs
 from symtori._inputs import Expression
 from symtori._limits import check_memory
 from symtori._precision import Real, to_real, to_reals, working_precision
@@ -13,7 +14,7 @@ from symtori._progress import progress_bar
 from symtori.errors import InputError
 from symtori.models._model import Model
 from symtori.normal.newton._chart import NewtonChart
-from symtori.normal.newton._edges import last_good
+from symtori.normal.newton._edges import last_built, last_good
 from symtori.normal.newton._family import Family
 from symtori.normal.newton._field import Field
 from symtori.normal.newton._frame import floquet_frame
@@ -65,21 +66,30 @@ def newton_chart(
     check_size(model, len(modes), memory_limit)
     field, action = Field.of(model, modes), float(values.max())
     family = Family(field, values / action)
-    count = model.degrees_of_freedom - len(modes)
-    with progress_bar(progress, "Newton's method", total=count + 2) as bar, np.errstate(all="ignore"):
-        try:
-            frame = floquet_frame(family.at(action, bar))
+
+    def build(goal: float) -> tuple[NewtonChart, Real]:
+        frame = floquet_frame(family, family.at(goal, bar))
+        bar.update()
+        scaled = tuple(value * _inputs.constant(goal / action, "actions") for value in actions)
+        draft = NewtonChart(model, modes, scaled, frame, (), precision, degree, steps, memory_limit)
+        with working_precision(draft._precisions.working):
+            torus = draft._refinement
+            frequencies, energy = list(torus.omega), torus.energy()
             bar.update()
-            draft = NewtonChart(model, modes, actions, frame, (), precision, degree, steps, memory_limit)
-            with working_precision(draft._precisions.working):
-                torus = draft._refinement
-                frequencies, energy = list(torus.omega), torus.energy()
+            for Omega in torus.transverse_frequencies():
+                frequencies.append(Omega)
                 bar.update()
-                for Omega in torus.transverse_frequencies():
-                    frequencies.append(Omega)
-                    bar.update()
+        chart = replace(draft, frequencies=to_reals(frequencies, draft.bits))
+        chart.__dict__["_refinement"] = torus
+        return chart, to_real(energy, precision)
+
+    tasks = model.degrees_of_freedom - len(modes) + 2
+    with progress_bar(progress, "Newton's method", total=tasks) as bar, np.errstate(all="ignore"):
+        try:
+            return build(action)
         except Obstacle as obstacle:
-            raise last_good(family, action, obstacle, bar).error(field, family.shares, action) from None
-    chart = replace(draft, frequencies=to_reals(frequencies, draft.bits))
-    chart.__dict__["_refinement"] = torus
-    return chart, to_real(energy, precision)
+            if obstacle.kind == "unstable" or obstacle.last_good is not None:
+                explained = last_good(family, action, obstacle, bar)
+            else:
+                explained = last_built(build, action, obstacle, bar)
+    raise explained.error(field, family.shares, action)

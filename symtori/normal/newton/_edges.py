@@ -1,22 +1,33 @@
 """Where along a family the elliptic tori stop."""
 
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
+import numpy as np
+
+from symtori.normal.newton._balance import Balance
 from symtori.normal.newton._family import Family
 from symtori.normal.newton._frame import floquet_frame
 from symtori.normal.newton._obstacle import Obstacle
-from symtori.normal.newton._spectrum import monodromy_spectrum
+from symtori.normal.newton._spectrum import monodromy_spectrum, orbit_spectrum
 
 # Steps back from a failure, as shares of the action: short ones first, to find a window that is near.
-_RETREAT = (0.002, 0.01, 0.02, 0.04, *[0.06] * 6, *[0.15] * 6, *[0.5] * 8, *[0.99] * 4)
+_RETREAT = (0.002, 0.01, 0.02, 0.04, *[0.06] * 6, *[0.15] * 6, *[0.5] * 8)
+# Omega / omega this close to a resonance leaves the stability of an orbit to round-off.
+_MARGINAL = 1e-7
 
 
 def obstacle_at(family: Family, action: float) -> Obstacle | None:
     """What stands in the way of an elliptic torus, as far as doubles can tell."""
     try:
         torus = family.at(action)
-        (monodromy_spectrum if family.field.dimension == 1 else floquet_frame)(torus)
+        if family.field.dimension == 1:
+            monodromy_spectrum(torus)
+        else:
+            floquet_frame(family, torus)
     except Obstacle as obstacle:
         return obstacle
     return None
@@ -34,18 +45,55 @@ def edge(family: Family, good: float, bad: float, obstacle: Obstacle, width: flo
     return replace(obstacle, last_good=good)
 
 
+def named(family: Family, obstacle: Obstacle) -> Obstacle:
+    """The resonance at an edge of a family of periodic orbits, by the frequencies of the last good one."""
+    if family.field.dimension > 1 or not obstacle.last_good or not any(obstacle.vector[1:]):
+        return obstacle
+    factors = np.array(obstacle.vector[1:])
+    if obstacle.kind == "unstable":  # it takes two multipliers, which may be those of one mode
+        factors *= 2 // np.abs(factors).sum()
+
+    def multiple(torus: Balance) -> float:
+        return float(factors @ orbit_spectrum(family, torus).frequencies / torus.omega[0])
+
+    torus = family.at(obstacle.last_good)
+    k = round(ratio := multiple(torus))
+    obstacle = replace(obstacle, vector=(-k, *factors.tolist()), divisor=(ratio - k) * torus.omega[0])
+    with suppress(Obstacle):
+        if abs(multiple(family.at(torus.action / 2)) - k) < _MARGINAL:
+            # The family starts in this resonance, and below the edge its growth is merely too slow to see.
+            return replace(obstacle, last_good=0)
+    return obstacle
+
+
+def _retreat(action: float, bar: Any) -> Iterator[float]:
+    for share in _RETREAT:
+        bar.set_postfix_str(f"no torus; going back from {action:.4g}", refresh=False)
+        bar.update(0)
+        yield (action := float(f"{action * (1 - share):.6g}"))
+
+
 def last_good(family: Family, action: float, obstacle: Obstacle, bar: Any) -> Obstacle:
     """The obstacle at `action` with the nearest action below it that has an elliptic torus."""
-    bad, nearest = obstacle.last_good or action, obstacle
     if obstacle.last_good == 0:
         return obstacle
-    for share in _RETREAT:
-        bar.set_postfix_str(f"no torus; going back from {bad:.4g}")
-        bar.update(0)
-        good = float(f"{bad * (1 - share):.6g}")
-        if not (found := obstacle_at(family, good)):
-            nearest = edge(family, good, bad, nearest, 1e-4 if family.field.dimension == 1 else 1e-2)
-            # A family that is lost after it has turned unstable is past the loss of stability.
-            return replace(obstacle, last_good=nearest.last_good) if obstacle.last_good is None else nearest
-        bad, nearest = min(good, found.last_good or good), found
+    bad, nearest = obstacle.last_good or action, obstacle
+    for good in _retreat(bad, bar):
+        if found := obstacle_at(family, good):
+            bad, nearest = good, found
+            continue
+        nearest = named(family, edge(family, good, bad, nearest, 1e-4 if family.field.dimension == 1 else 1e-2))
+        # A family that is lost after it has turned unstable is past the loss of stability.
+        if obstacle.last_good or nearest.kind == obstacle.kind:
+            return nearest
+        return replace(obstacle, last_good=nearest.last_good)
+    return replace(obstacle, last_good=0)
+
+
+def last_built(build: Callable[[float], Any], action: float, obstacle: Obstacle, bar: Any) -> Obstacle:
+    """The same for an obstacle that only the refinement meets, so that each trial must build a torus."""
+    for good in islice(_retreat(action, bar), 1, None, 4):
+        with suppress(Obstacle):
+            build(good)
+            return replace(obstacle, last_good=good)
     return replace(obstacle, last_good=0)

@@ -25,8 +25,12 @@ _LOCKED = 2
 # Locking makes a coefficient change with the action at a rate far above this.
 _SUSPECT_RATE = 0.02
 _SUSPECTS = 4
+# A detuning above this share of omega is no resonance.
+_SOFT = 0.15
 _SHORTEST_STEP = 5e-4
 _SMALLEST_ACTION = 1e-130
+# A torus along which the Hessian changes by less is the linear one, up to round-off over a small divisor.
+_LINEAR = 1e-12
 _HOPS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25)
 
 
@@ -80,17 +84,17 @@ def _station(guess: Balance, pinned: Component | None = None) -> _Station | Kind
     if found is None:
         return "gap"
     torus, jacobian = found
-    chosen, others = np.split(torus.mode_actions(), [len(torus.shape)], axis=1)
-    if (chosen.sum(axis=1) <= others.max(axis=1, initial=0)).any():
+    parts = torus.harmonic_actions()
+    if (parts[torus.anchors] < parts.reshape(-1, len(torus.shape)).max(axis=0)).any():
         return "end"
     rate = jacobian.slope(torus.shares)[0] - torus.c / 2
     rates = _foreign_rates(torus, rate)
     fastest = (np.unravel_index(flat, rates.shape) for flat in np.argsort(-rates, axis=None)[:_SUSPECTS])
     responses = [_Response(torus, jacobian, index) for index in fastest if rates[index] > _SUSPECT_RATE]
-    if not responses:
-        return _Station(torus, rate)
     # A stiffer coefficient only follows the softest one, and its own locking would mean nothing.
-    softest = min(responses, key=lambda response: abs(response.detuning))
+    softest = min(responses, key=lambda response: abs(response.detuning), default=None)
+    if softest is None or not abs(softest.detuning) < _SOFT * np.abs(torus.omega).min():
+        return _Station(torus, rate)
     if not softest.locking() < _LOCKED:
         return "gap"
     return _Station(torus, rate, softest.component, softest.detuning)
@@ -126,7 +130,7 @@ class Family:
     def _hopped(self, edge: _Station, limit: float, kind: Kind) -> _Station:
         """The first torus found beyond a gap. With the resonant coefficient held at zero there is no gap."""
         here, torus = _action(edge), edge.torus
-        if not here:
+        if not here or self.field.nonlinearity(torus.points(torus.shape)) < _LINEAR:
             raise self._stillborn()
         if edge.suspect is None or kind != "gap":
             raise Obstacle("end" if kind == "gap" else kind, last_good=here)

@@ -46,6 +46,28 @@ def reach(coefficients: np.ndarray, dimension: int, floor: float) -> np.ndarray:
     return np.abs(harmonics(shape)[present]).max(axis=0, initial=0)
 
 
+class Growth:
+    """Chooses larger grids for a series in double, for as long as they lower its last harmonics."""
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension, self._last_edge = dimension, math.inf
+        # Once the series is seen to end in round-off, the level of that, relative to its largest term.
+        self.noise = 0.0
+
+    def shape(self, coefficients: np.ndarray, tail: float) -> Shape:
+        """The grid for all terms above `tail` times the largest."""
+        shape, size = coefficients.shape[: self._dimension], largest(coefficients)
+        needed = shape_for(reach(coefficients, self._dimension, max(tail, self.noise) * size), shape)
+        if needed == shape:
+            return shape
+        edge = largest(coefficients[(np.abs(harmonics(shape)) > 0.35 * np.array(shape)).any(axis=-1)]) / size
+        if self._last_edge / 4 < edge < 1e-10:
+            self.noise = 4 * edge
+            return shape
+        self._last_edge = edge
+        return needed
+
+
 def zeros(shape: Shape, like: np.ndarray) -> np.ndarray:
     return np.full(shape, acb(0)) if like.dtype == object else np.zeros(shape, dtype=complex)
 

@@ -8,21 +8,24 @@ L by one division for each harmonic, which polishes V here and then refines ever
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._balance import Balance, Unresolved, fits, solved
+from symtori.normal.newton._family import Family
 from symtori.normal.newton._field import Field, times_J, to_complex
 from symtori.normal.newton._fourier import ROUND_OFF, Shape, largest
 from symtori.normal.newton._obstacle import Obstacle, resonance_vector
-from symtori.normal.newton._spectrum import Spectrum, hill_spectrum, linear_spectrum, monodromy_spectrum
+from symtori.normal.newton._spectrum import Spectrum, hill_spectrum, is_clear, linear_spectrum, orbit_spectrum
 
 TAIL = 2.0**-46
 # Relative to the largest frequency, a divisor that a frame in double cannot tell from zero.
 _ZERO_DIVISOR = 1e-13
+# Relative to omega, a divisor that can be blamed for a failure.
+_SMALL_DIVISOR = 0.05
 _HILL_SIZES = (150, 500, 1200)
 
 
@@ -68,6 +71,13 @@ class Inverse:
         self._own = np.concatenate([np.zeros(2 * len(shape)), frame.Omega, -frame.Omega])
         self._rates = fourier.harmonics(shape) @ frame.omega
 
+    def nearest_angles(self, w: np.ndarray) -> np.ndarray:
+        """For each row of w, the theta on the grid from which it has the least coordinates in the frame."""
+        d, K = len(self.shape), fourier.sampled(self._frame.K, self.shape).real
+        distances = (np.linalg.norm(self._dual @ (point - K)[..., None], axis=(-2, -1)) for point in w)
+        nearest = [np.unravel_index(distance.argmin(), self.shape) for distance in distances]
+        return 2 * np.pi * np.reshape(nearest, (-1, d)) / self.shape
+
     def solve(
         self, right: np.ndarray, modes: np.ndarray | None = None, drift: np.ndarray | None = None
     ) -> Solution:
@@ -95,9 +105,11 @@ class Inverse:
         change *= fourier.band(self.shape)[..., None, None]
 
         def culprit() -> Obstacle:
-            *where, row, column = index = np.unravel_index(
-                (np.abs(terms) / np.maximum(np.abs(divisors), 1e-100)).argmax(), terms.shape
-            )
+            near = np.abs(divisors) < _SMALL_DIVISOR * np.abs(frame.omega).min()
+            effects = np.nan_to_num(np.abs(terms) / np.maximum(np.abs(divisors), 1e-100) * near)
+            if not effects.any():
+                return Obstacle("harmonics")
+            *where, row, column = index = np.unravel_index(effects.argmax(), terms.shape)
             count = len(frame.Omega)
             named = [] if modes is None else [(d + modes[column], 1)]
             if row >= 2 * d:
@@ -152,7 +164,7 @@ def _polished(torus: Balance, frame: Frame, guess: Spectrum) -> Frame:
     frame = replace(
         frame, Omega=guess.frequencies, V=_normalized(frame, fourier.resized(guess.vectors, shape))
     )
-    before, flow = math.inf, None
+    before, flow, growth = math.inf, None, fourier.Growth(d)
     for _ in range(20):
         if not fits(field, shape):
             raise Unresolved
@@ -167,43 +179,44 @@ def _polished(torus: Balance, frame: Frame, guess: Spectrum) -> Frame:
         if not step < min(0.3, max(before, 1e-7)):
             break
         V = frame.V + solution.change
-        needed = fourier.shape_for(
-            fourier.reach(V, d, max(4 * TAIL * largest(V), step**2, step / 1e3)), shape
-        )
+        needed = growth.shape(V, max(4 * TAIL, step**2, step / 1e3))
         frame = replace(frame, V=_normalized(frame, fourier.resized(V, needed)))
         if needed != shape:
             shape, before, flow = needed, math.inf, None
         elif step < 1e-10 or before / 4 < step < 1e-7:
             if solution.left_over > 1e-12 * largest(image):
                 break
-            return frame
+            return replace(frame, V=fourier.denoised(frame.V, growth.noise * largest(V)))
         else:
             before = step
     raise solution.culprit()
 
 
-def own_terms(frame: Frame) -> np.ndarray:
-    """The constant term of each V in the z of its own mode."""
-    d = len(frame.omega)
-    return to_complex(frame.V[(0,) * d].T)[:, d:].diagonal()
+def _with_vectors(family: Family, torus: Balance, frame: Frame) -> Frame:
+    """Cheap guesses at V are tried first."""
+    d = len(torus.shape)
+    with suppress(Obstacle):
+        found = _polished(torus, frame, linear_spectrum(torus))
+        if is_clear(to_complex(found.V[(0,) * d].T)[:, d:].diagonal()):
+            return found
+    if d == 1:
+        return _polished(torus, frame, orbit_spectrum(family, torus))
+    obstacles: list[Obstacle] = []
+    for size in _HILL_SIZES:
+        try:
+            return _polished(torus, frame, hill_spectrum(torus, size))
+        except Obstacle as obstacle:
+            # An instability that two matrices agree on is not made by their edges.
+            if obstacle.kind == "unstable" and obstacle in obstacles:
+                raise
+            obstacles.append(obstacle)
+    raise obstacles[-1]
 
 
-def floquet_frame(rough: Balance) -> Frame:
-    """The frame of a torus of a family, or an `Obstacle`. Cheap guesses at V are tried first."""
+def floquet_frame(family: Family, rough: Balance) -> Frame:
+    """The frame of a torus of a family, or an `Obstacle`."""
     try:
         torus, frame = _torus_part(rough)
-        d = len(torus.shape)
-        if torus.field.size == d:
-            return frame
-        guesses: list[Callable[[Balance], Spectrum]] = [linear_spectrum]
-        guesses += [monodromy_spectrum] if d == 1 else [partial(hill_spectrum, size=s) for s in _HILL_SIZES]
-        for guess in guesses[:-1]:
-            try:
-                found = _polished(torus, frame, guess(torus))
-            except Obstacle:
-                continue
-            if np.abs(own_terms(found)).min() ** 2 > 0.6:
-                return found
-        return _polished(torus, frame, guesses[-1](torus))
+        return frame if torus.field.size == len(torus.shape) else _with_vectors(family, torus, frame)
     except Unresolved:
         raise Obstacle("harmonics") from None

@@ -55,8 +55,8 @@ class Obstacle(Exception):
             "gap": f"the family folds or passes into another branch at {resonance}",
             "unstable": f"the transverse motion is unstable, through {resonance}",
             "divisor": f"the torus is too close to {resonance} (divisor {self.divisor:.2g})",
-            "harmonics": "the harmonics of the family stop falling off, as at a separatrix or at its breakup",
-            "end": "the family ends, or another mode takes more of its action than the chosen ones",
+            "harmonics": "its Fourier series do not converge, as near a separatrix, a resonance or the breakup",
+            "end": "the family ends, or its overtones take more of the action than the chosen modes",
         }[self.kind]
 
     def error(self, field: Field, shares: np.ndarray, action: float) -> SymtoriError:
@@ -69,7 +69,7 @@ class Obstacle(Exception):
             message += f"The last good torus has the {named(self.last_good)}; "
             message += "stay below it" + (", or try beyond the gap." if self.vector else ".")
         else:
-            message += "No smaller action was good either; choose other modes."
+            message += "No good torus was found at smaller actions either; choose other modes."
         if self.kind in ("gap", "divisor"):
             return ResonanceError(message, self.vector, self.divisor)
         return NotEllipticError(message)

@@ -2,7 +2,8 @@
 
 A periodic orbit gets them from its monodromy matrix, and a larger torus from Hill's matrix. Either gives
 Omega only up to its sign and to multiples of omega. The sign is the one for which V has positive action,
-and the multiple is the one that makes the constant term of V in its own mode the largest.
+and the mode and the multiple are those of the vector that V resembles most: a mode of the equilibrium, or,
+once the torus has deformed it too much, a Floquet vector of a smaller torus of the family.
 """
 
 import math
@@ -13,13 +14,16 @@ import numpy as np
 
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._balance import Balance, complex_hessian
+from symtori.normal.newton._family import Family
 from symtori.normal.newton._field import from_complex, times_J, to_complex
 from symtori.normal.newton._obstacle import Obstacle, resonance_vector
 
 _GAUSS_STAGES = 6
 _RADIANS_PER_STEP = 1.2
-# A growth per radian of the torus that round-off cannot explain.
-_UNSTABLE = 1e-9
+# Growths per radian of the torus that round-off cannot explain, and that no missing harmonic can.
+_UNSTABLE, _SURELY_UNSTABLE = 1e-9, 1e-4
+# The ratio of the actions of two tori whose Floquet vectors still resemble each other.
+_RUNG, _MOST_RUNGS = 0.7, 40
 
 
 class Spectrum(NamedTuple):
@@ -27,6 +31,8 @@ class Spectrum(NamedTuple):
 
     frequencies: np.ndarray
     vectors: np.ndarray
+    # Whether each V is plainly the one that it was named after.
+    is_clear: bool = True
 
 
 def linear_spectrum(torus: Balance) -> Spectrum:
@@ -76,8 +82,13 @@ def _propagators(torus: Balance) -> np.ndarray:
     return np.array(flows)
 
 
-def monodromy_spectrum(torus: Balance) -> Spectrum:
-    """That of a periodic orbit, up to a multiple of the tangent in each V; an `Obstacle` if unstable."""
+def is_clear(overlaps: np.ndarray) -> bool:
+    """Whether symplectic products of vectors with their namesakes are near 1."""
+    return bool(((0.7 < np.abs(overlaps)) & (np.abs(overlaps) < 1.2)).all())
+
+
+def monodromy_spectrum(torus: Balance, reference: Spectrum | None = None) -> Spectrum:
+    """That of a periodic orbit, each V without its part along the tangent; an `Obstacle` if unstable."""
     from scipy.linalg import null_space
     from scipy.optimize import linear_sum_assignment
 
@@ -85,31 +96,53 @@ def monodromy_spectrum(torus: Balance) -> Spectrum:
     if not count:
         return linear_spectrum(torus)
     flows = _propagators(torus)
-    tangent = (1j * fourier.harmonics(torus.shape) * torus.real_coefficients(torus.c)).sum(axis=0).real
-    # The section at fixed energy leaves out the pair at 1, whose Jordan block would spoil its neighbours.
-    section = null_space(np.array([tangent, times_J(tangent)]))
-    multipliers, starts = np.linalg.eig(section.T @ flows[-1] @ section)
-    exponents, starts = np.log(multipliers.astype(complex)) / (2 * np.pi), section @ starts
     steps = len(flows) - 1
     k = fourier.harmonics((steps,))
+    tangents = fourier.sampled(1j * fourier.harmonics(torus.shape) * torus.real_coefficients(torus.c), (steps,))
+    tangents = tangents.real / np.linalg.norm(tangents, axis=1, keepdims=True)
+    # The section at fixed energy leaves out the pair at 1, whose Jordan block would spoil its neighbours.
+    section = null_space(np.array([tangents[0], times_J(tangents[0])]))
+    multipliers, starts = np.linalg.eig(section.T @ flows[-1] @ section)
+    exponents, starts = np.log(multipliers.astype(complex)) / (2 * np.pi), section @ starts
 
     def periodic_parts(chosen: np.ndarray) -> np.ndarray:
         turns = np.exp(-2 * np.pi / steps * np.arange(steps)[:, None, None] * exponents[chosen])
-        return fourier.analysis(flows[:-1] @ starts[:, chosen] * turns, 1)
+        values = flows[:-1] @ starts[:, chosen] * turns
+        return values - tangents[..., None] * (tangents[:, None] @ values)
 
-    if exponents.real.max() > _UNSTABLE:
-        vector = periodic_parts(exponents.real.argmax()[None])[..., 0]
+    # A multiplier that has left the unit circle has a partner at its mirror image. One moved by errors has none.
+    partners = np.abs(multipliers[:, None] - 1 / multipliers.conj()).argmin(axis=0)
+    growths = np.where(partners != np.arange(2 * count), exponents.real, 0)
+    if growths.max() > _UNSTABLE or exponents.real.max() > _SURELY_UNSTABLE:
+        vector = fourier.analysis(periodic_parts((growths + exponents.real).argmax()[None])[..., 0], 1)
         raise _instability(torus, k, to_complex(vector), to_complex(vector.conj()))
     actions = (starts.conj() * times_J(starts, 0)).sum(axis=0).imag
     chosen = np.argsort(actions)[count:]
-    vectors = periodic_parts(chosen) / np.sqrt(np.maximum(actions[chosen], 1e-30))
-    weights = np.abs(to_complex(np.moveaxis(vectors, -1, 0))[..., 1:]) ** 2
-    owners = linear_sum_assignment(weights.max(axis=1).T, maximize=True)[1]
-    shifts = k[weights[owners, :, np.arange(count)].argmax(axis=1), 0]
-    columns = [
-        np.roll(vectors[..., owner], -shift, axis=0) for owner, shift in zip(owners, shifts, strict=True)
-    ]
-    return Spectrum((exponents[chosen][owners].imag + shifts) * torus.omega[0], np.stack(columns, axis=-1))
+    values = periodic_parts(chosen) / np.sqrt(np.maximum(actions[chosen], 1e-30))
+    known = fourier.sampled((reference or linear_spectrum(torus)).vectors, (steps,))
+    overlaps = np.abs(fourier.analysis(known.conj().swapaxes(1, 2) @ times_J(values, 1), 1))
+    modes, owners = linear_sum_assignment(overlaps.max(axis=0) ** 2, maximize=True)
+    own = overlaps[:, modes, owners]
+    shifts = k[own.argmax(axis=0), 0]
+    values = values[..., owners] * np.exp(-2j * np.pi / steps * np.arange(steps)[:, None, None] * shifts)
+    second, first = np.sort(own, axis=0)[-2:]
+    return Spectrum(
+        (exponents[chosen][owners].imag + shifts) * torus.omega[0],
+        fourier.analysis(values, 1),
+        is_clear(first) and bool((second < 0.7 * first).all()),
+    )
+
+
+def orbit_spectrum(family: Family, torus: Balance, depth: int = _MOST_RUNGS) -> Spectrum:
+    """`monodromy_spectrum`, named after smaller tori of the family if the modes do not name it plainly."""
+    spectrum = monodromy_spectrum(torus)
+    for rung in range(0 if spectrum.is_clear else depth):
+        try:
+            below = orbit_spectrum(family, family.at(torus.action * _RUNG ** (rung + 1)), depth - rung - 1)
+        except Obstacle:
+            continue
+        return monodromy_spectrum(torus, below)
+    return spectrum
 
 
 def hill_spectrum(torus: Balance, size: int) -> Spectrum:

@@ -14,11 +14,11 @@ from symtori.models._lowering import checked_modes
 from symtori.models._model import Model, checked_model
 from symtori.normal.newton._balance import Balance
 from symtori.normal.newton._construction import check_size
-from symtori.normal.newton._edges import edge
+from symtori.normal.newton._edges import edge, named
 from symtori.normal.newton._family import Family
 from symtori.normal.newton._field import Field
 from symtori.normal.newton._obstacle import Obstacle, relation
-from symtori.normal.newton._spectrum import monodromy_spectrum
+from symtori.normal.newton._spectrum import Spectrum, monodromy_spectrum, orbit_spectrum
 
 # The search starts where the Hessian has changed by this much, and by default stops at the second value.
 _FIRST_CHANGE, _LAST_CHANGE = 1e-5, 1e6
@@ -57,8 +57,8 @@ class StabilityLimit(Summarized):
         ending = {"unstable": "instability", "gap": "fold or change of branch", "end": "end of the family"}
         return f"Stability limit of mode {self.mode}", [
             *rows,
-            ("action", show(self.action, 4 if self.kind != "unstable" else 8)),
-            ("energy", show(self.energy, 4 if self.kind != "unstable" else 8)),
+            ("action", show(self.action, 4 if self.kind != "unstable" else 7)),
+            ("energy", show(self.energy, 4 if self.kind != "unstable" else 7)),
             ("ended by", ending[self.kind] + (f" at {self.resonance}" if self.resonance else "")),
             ("gaps passed over", f"narrower than {self.resolution:g} of their action"),
         ]
@@ -69,6 +69,7 @@ class _Probe(NamedTuple):
 
     action: float
     ratios: np.ndarray
+    spectrum: Spectrum
 
 
 class _Search:
@@ -77,10 +78,11 @@ class _Search:
     def __init__(self, family: Family, resolution: float) -> None:
         self._family, self._resolution = family, resolution
 
-    def probe(self, action: float) -> _Probe | Obstacle:
+    def probe(self, action: float, near: _Probe | None = None) -> _Probe | Obstacle:
         try:
             torus = self._family.at(action)
-            return _Probe(action, monodromy_spectrum(torus).frequencies / torus.omega[0])
+            spectrum = monodromy_spectrum(torus, near and near.spectrum)
+            return _Probe(action, spectrum.frequencies / torus.omega[0], spectrum)
         except Obstacle as obstacle:
             return obstacle
 
@@ -92,7 +94,7 @@ class _Search:
 
     def advance(self, low: _Probe, action: float) -> _Probe | Obstacle:
         """A torus at or just past `action` with no wide gap since `low`, or the first such gap."""
-        goals = [(action, self.probe(action))]
+        goals = [(action, self.probe(action, low))]
         while goals:
             action, high = goals[-1]
             if action <= low.action:
@@ -101,11 +103,11 @@ class _Search:
                 low = high
             elif action > low.action * (1 + self._resolution):
                 middle = math.sqrt(low.action * action)
-                goals.append((middle, self.probe(middle)))
+                goals.append((middle, self.probe(middle, low)))
             else:
                 assert isinstance(high, Obstacle)
                 found = edge(self._family, low.action, action, high, self._resolution / 16)
-                beyond = self.probe((found.last_good or action) * (1 + self._resolution))
+                beyond = self.probe((found.last_good or action) * (1 + self._resolution), low)
                 if isinstance(beyond, Obstacle):
                     if found.kind != "unstable":
                         return found
@@ -185,8 +187,11 @@ def stability_limit(
 
 def _limit(family: Family, obstacle: Obstacle, resolution: float) -> StabilityLimit:
     field, action = family.field, float(obstacle.last_good or 0)
+    obstacle = named(family, obstacle)
+    if not obstacle.last_good:
+        raise obstacle.error(field, family.shares, action)
     torus = family.at(action)
-    transverse = tuple(monodromy_spectrum(torus).frequencies.tolist())
+    transverse = tuple(orbit_spectrum(family, torus).frequencies.tolist())
     energies = field.values([field.model.hamiltonian], field.states(torus.points(torus.shape)))
     return StabilityLimit(
         system=field.model,
