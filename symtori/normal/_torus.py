@@ -52,7 +52,10 @@ class EllipticTorus(Summarized):
 
     @cached_property
     def norms_decay(self) -> bool:
-        """Whether the norms of X2 pass the paper's rules (A) and (B). They can pass on a poor torus."""
+        """Whether the norms of X2 pass the paper's rules (A) and (B). They can pass on a poor torus.
+
+        Newton's method has no steps, and so breaks neither rule.
+        """
         return norms_decay(self.steps)
 
     @cached_property
@@ -164,9 +167,12 @@ class EllipticTorus(Summarized):
         return number(self.energy) + sum(nu * action for nu, action in zip(frequencies, actions, strict=True))
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot the norms of the generating functions against the step, and return the matplotlib Axes."""
+        """Plot the norms against the step, or for Newton's method the harmonics; return the matplotlib Axes."""
         from symtori.normal._plots import plot_norms
+        from symtori.normal.newton._plot import plot_harmonics
 
+        if self.method == "newton":
+            return plot_harmonics(self, ax)
         return plot_norms(self, ax)
 
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:

@@ -22,7 +22,7 @@ from symtori.normal.newton._obstacle import Obstacle
 from symtori.series._multiprecision import accurate_value
 
 # The Jacobian is in double, and must hold the squares of the actions and tell each angle from round-off.
-_SMALLEST_ACTION, _LARGEST_ACTION, _SMALLEST_SHARE = 1e-120, 1e120, 1e-18
+ACTIONS, _SMALLEST_SHARE = (1e-120, 1e120), 1e-18
 
 
 def check_size(model: Model, dimension: int, memory_limit: Any) -> None:
@@ -38,9 +38,9 @@ def check_size(model: Model, dimension: int, memory_limit: Any) -> None:
 
 def _in_double(actions: Sequence[Expression]) -> np.ndarray:
     values = np.array([float(accurate_value(action, 64)) for action in actions])
-    if not _SMALLEST_ACTION <= values.min() <= values.max() <= _LARGEST_ACTION:
+    if not ACTIONS[0] <= values.min() <= values.max() <= ACTIONS[1]:
         raise InputError(
-            f'method="newton" takes actions from {_SMALLEST_ACTION:g} to {_LARGEST_ACTION:g}; '
+            f'method="newton" takes actions from {ACTIONS[0]:g} to {ACTIONS[1]:g}; '
             'rescale the system, or use method="lie"'
         )
     if values.min() < _SMALLEST_SHARE * values.max():

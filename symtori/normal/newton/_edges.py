@@ -82,7 +82,9 @@ def last_good(family: Family, action: float, obstacle: Obstacle, bar: Any) -> Ob
         if found := obstacle_at(family, good):
             bad, nearest = good, found
             continue
-        nearest = named(family, edge(family, good, bad, nearest, 1e-4 if family.field.dimension == 1 else 1e-2))
+        nearest = named(
+            family, edge(family, good, bad, nearest, 1e-4 if family.field.dimension == 1 else 1e-2)
+        )
         # A family that is lost after it has turned unstable is past the loss of stability.
         if obstacle.last_good or nearest.kind == obstacle.kind:
             return nearest

@@ -14,8 +14,8 @@ from symtori._inputs import Expression
 from symtori.models._lowering import Expansion
 from symtori.models._model import Model
 
-# Where the Hessian is this close to that of the equilibrium, four Gauss points integrate it to round-off.
-_NEARLY_LINEAR = 1e-4
+# Where the Hessian is this close to that of the equilibrium, a few Gauss points integrate it to round-off.
+_NEARLY_LINEAR, _GAUSS_POINTS = 0.1, 8
 
 
 def to_complex(w: np.ndarray) -> np.ndarray:
@@ -97,7 +97,7 @@ class Field:
     def gradient(self, w: np.ndarray) -> np.ndarray:
         if self._may_cancel and self.nonlinearity(w) < _NEARLY_LINEAR:
             # A force such as exp(x) - 1 has no digits left at a small x, but its slope has them all.
-            nodes, weights = np.polynomial.legendre.leggauss(4)
+            nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
             mean = sum(
                 weight / 2 * self.hessian(w * (1 + node) / 2)
                 for node, weight in zip(nodes, weights, strict=True)

@@ -7,8 +7,8 @@ L by one division for each harmonic, which polishes V here and then refines ever
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np

@@ -84,7 +84,7 @@ def _propagators(torus: Balance) -> np.ndarray:
 
 def is_clear(overlaps: np.ndarray) -> bool:
     """Whether symplectic products of vectors with their namesakes are near 1."""
-    return bool(((0.7 < np.abs(overlaps)) & (np.abs(overlaps) < 1.2)).all())
+    return bool(((np.abs(overlaps) > 0.7) & (np.abs(overlaps) < 1.2)).all())
 
 
 def monodromy_spectrum(torus: Balance, reference: Spectrum | None = None) -> Spectrum:
@@ -98,7 +98,9 @@ def monodromy_spectrum(torus: Balance, reference: Spectrum | None = None) -> Spe
     flows = _propagators(torus)
     steps = len(flows) - 1
     k = fourier.harmonics((steps,))
-    tangents = fourier.sampled(1j * fourier.harmonics(torus.shape) * torus.real_coefficients(torus.c), (steps,))
+    tangents = fourier.sampled(
+        1j * fourier.harmonics(torus.shape) * torus.real_coefficients(torus.c), (steps,)
+    )
     tangents = tangents.real / np.linalg.norm(tangents, axis=1, keepdims=True)
     # The section at fixed energy leaves out the pair at 1, whose Jordan block would spoil its neighbours.
     section = null_space(np.array([tangents[0], times_J(tangents[0])]))

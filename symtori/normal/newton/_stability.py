@@ -13,7 +13,7 @@ from symtori.errors import InputError
 from symtori.models._lowering import checked_modes
 from symtori.models._model import Model, checked_model
 from symtori.normal.newton._balance import Balance
-from symtori.normal.newton._construction import check_size
+from symtori.normal.newton._construction import ACTIONS, check_size
 from symtori.normal.newton._edges import edge, named
 from symtori.normal.newton._family import Family
 from symtori.normal.newton._field import Field
@@ -122,11 +122,19 @@ def _turn(low: _Probe, high: _Probe) -> float:
 
 def _action_of_change(field: Field, change: float) -> float:
     """About the action of the linear mode along which the Hessian changes by a given share."""
-    for exponent in range(-120, 121):
-        points = Balance.linear(field, np.ones(1), 10.0**exponent).points((12,))
+    least, most = (round(math.log10(action)) for action in ACTIONS)
+    for exponent in range(least, most):
+        points = Balance.linear(field, np.ones(1), 10.0 ** (exponent + 1)).points((12,))
         if not field.nonlinearity(points) < change:
             break
-    return 10.0 ** (exponent - 1)
+    return 10.0**exponent
+
+
+def _within(value: Any, name: str, least: float, most: float) -> float:
+    number = _inputs.fraction(value, name)
+    if not _inputs.fraction(least, name) <= number <= _inputs.fraction(most, name):
+        raise InputError(f"{name} must be from {least:g} to {most:g}, not {value!s:.60}")
+    return float(number)
 
 
 def stability_limit(
@@ -151,16 +159,9 @@ def stability_limit(
     model = checked_model(system)
     mode = _inputs.integer(mode, "mode")
     checked_modes(model, [mode])
-    resolution = float(_inputs.fraction(resolution, "resolution"))
-    if not 1e-8 <= resolution <= 0.1:
-        raise InputError(f"resolution must be from 1e-8 to 0.1, not {resolution:g}")
+    resolution = _within(resolution, "resolution", 1e-8, 0.1)
     if largest_action is not None:
-        largest_action = float(
-            min(
-                _inputs.fraction(_inputs.positive(largest_action, "largest_action"), "largest_action"),
-                10**120,
-            )
-        )
+        largest_action = _within(largest_action, "largest_action", *ACTIONS)
     model._require_numbers()
     check_size(model, 1, memory_limit)
     field = Field.of(model, (mode,))
