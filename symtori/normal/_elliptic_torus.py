@@ -42,7 +42,8 @@ def _lie_chart(
     size = _estimated_bytes((len(modes), model.degrees_of_freedom - len(modes)), scheme, precision)
     check_memory(
         size + _sizes.lowering_bytes(model, taylor_degree, precision),
-        f"a torus with {model.degrees_of_freedom} degrees of freedom, {scheme.steps} steps and degree {scheme.degree}",
+        f"a torus with {model.degrees_of_freedom} degrees of freedom, "
+        f"{scheme.steps} steps and degree {scheme.degree}",
         'Lower degree, steps, precision or the number of particles, try method="newton"',
         memory_limit,
     )
@@ -74,9 +75,9 @@ def elliptic_torus(
 ) -> EllipticTorus:
     """The elliptic torus on which `modes` (by default the first ones) have the given `actions`.
 
-    `method="lie"` is Caracciolo and Locatelli's normalization. `steps` and `degree` cut its series: by default
-    12 and 8 up to three degrees of freedom, 8 and 4 above. `grading` is "order" or "harmonic". A Hamiltonian
-    that is no polynomial is first cut at `taylor_degree`.
+    `method="lie"` is Caracciolo and Locatelli's normalization. `steps` and `degree` cut its series: by
+    default 12 and 8 up to three degrees of freedom, 8 and 4 above. `grading` is "order" or "harmonic". A
+    Hamiltonian that is no polynomial is first cut at `taylor_degree`.
 
     `method="newton"` solves for the torus of the uncut Hamiltonian to the whole precision, and raises
     `ResonanceError` or `NotEllipticError` where there is none. `steps` and `degree` then cut only its

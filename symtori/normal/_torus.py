@@ -78,7 +78,7 @@ class EllipticTorus(Summarized):
 
     @cached_property
     def hamiltonian(self) -> Series:
-        """The normal form: the energy, Z, and every block from degree 3 on. It is computed when first read."""
+        """The normal form: the energy, Z, and every block from degree 3 on. Computed when first read."""
         return self._chart.hamiltonian(self._progress)
 
     @property
@@ -133,7 +133,7 @@ class EllipticTorus(Summarized):
         arguments: list[tuple[str, Any, int]],
         cuts: list[int],
     ) -> list[Any]:
-        """Apply a map of the chart to users' arguments (name, value, length), and split its rows at `cuts`."""
+        """Apply a map of the chart to users' arguments (name, value, length), and cut its rows at `cuts`."""
         bits = self._chart.bits
         tables = [_inputs.rows(value, name, length, bits) for name, value, length in arguments]
         if len({len(rows) for rows, _ in tables}) > 1:
@@ -151,7 +151,7 @@ class EllipticTorus(Summarized):
         return [read_only(np.array(part)) if self.precision == DOUBLE else tuple(part) for part in parts]
 
     def to_sympy(self) -> Any:
-        """The part of the normal form that holds on the torus, E + omega.P + sum of Omega (Xi^2 + Theta^2) / 2.
+        """The normal form up to degree 2: E + omega.P + sum of Omega (Xi^2 + Theta^2) / 2.
 
         The symbols are those of `Series.to_sympy`; `hamiltonian.to_sympy()` has all the rest.
         """
@@ -167,7 +167,7 @@ class EllipticTorus(Summarized):
         return number(self.energy) + sum(nu * action for nu, action in zip(frequencies, actions, strict=True))
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot the norms against the step, or for Newton's method the harmonics; return the matplotlib Axes."""
+        """Plot the norms against the step (for Newton's method, the harmonics), and return the Axes."""
         from symtori.normal._plots import plot_norms
         from symtori.normal.newton._plot import plot_harmonics
 

@@ -97,7 +97,7 @@ def test_inside_a_gap_the_error_names_the_resonance():
 
 
 def test_beyond_a_gap_the_torus_is_the_one_that_the_series_describe():
-    # The branch locked to Omega7 = 5 omega has a frequency lower by 1e-3, and a third of its action in mode 7.
+    # The branch locked to Omega7 = 5 omega has a frequency lower by 1e-3.
     series = st.elliptic_torus(BETA8, [3], steps=5, precision=53, tolerance=1e-1)
     assert distance(newton(BETA8, [3]).frequencies, series.frequencies) < 1e-4
 
@@ -141,9 +141,9 @@ def test_a_family_ends_at_a_separatrix():
 
 
 def test_a_family_that_is_never_elliptic_has_no_last_good_torus():
-    with pytest.raises(st.NotEllipticError, match="Omega2 = omega1. No good torus"):
+    with pytest.raises(st.NotEllipticError, match=r"Omega2 = omega1\. No good torus"):
         newton(henon_heiles(), ["1/100"])
-    with pytest.raises(st.NotEllipticError, match="Omega2 = omega1. No good torus"):
+    with pytest.raises(st.NotEllipticError, match=r"Omega2 = omega1\. No good torus"):
         st.stability_limit(henon_heiles())
     with pytest.raises(st.ResonanceError, match=r"Omega2 = 2\*omega1. No good torus"):
         newton(planar((p1**2 + q1**2) / 2 + p2**2 + q2**2 + q1**2 * q2), ["1/100"])

@@ -75,7 +75,7 @@ class Field:
 
     @classmethod
     def of(cls, model: Model, modes: tuple[int, ...]) -> "Field":
-        return model._remember((cls, modes), lambda: cls(model, modes))
+        return model._remember(("field", modes), lambda: cls(model, modes))
 
     def values(self, expressions: list[Expression], states: np.ndarray) -> np.ndarray:
         """Expressions at states of the system, in doubles or in balls, along the last axis."""

@@ -118,8 +118,8 @@ def normal_form(
 ) -> Series:
     """The series up to `degree` and to the harmonic K * steps.
 
-    By default it keeps the harmonics that reach half of the precision: a Birkhoff normal form feels the others
-    only squared. Their number is a power of the dimension, so above 1 it stops at the paper's steps.
+    By default it keeps the harmonics that reach half of the precision: a Birkhoff normal form feels the
+    others only squared. With several angles those are too many, and it stops at the paper's steps.
     """
     d, n = field.dimension, field.size
     precisions, half = Precisions.of(field, frame, precision, degree), precision / 2 + 4

@@ -1,4 +1,4 @@
-"""Truncated polynomials in p and the transverse variables, whose coefficients are balls at many points at once."""
+"""Truncated polynomials in p and the transverse variables, with coefficients at many points at once."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce

@@ -55,7 +55,7 @@ class Obstacle(Exception):
             "gap": f"the family folds or passes into another branch at {resonance}",
             "unstable": f"the transverse motion is unstable, through {resonance}",
             "divisor": f"the torus is too close to {resonance} (divisor {self.divisor:.2g})",
-            "harmonics": "its Fourier series do not converge, as near a separatrix, a resonance or the breakup",
+            "harmonics": "its Fourier series do not converge, as near a separatrix or a resonance",
             "end": "the family ends, or its overtones take more of the action than the chosen modes",
         }[self.kind]
 

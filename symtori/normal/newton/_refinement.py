@@ -31,7 +31,7 @@ _MOST_SLOW_ROUNDS = 3
 Round = Callable[[np.ndarray, arb], Solution]
 
 
-def derivative(coefficients: np.ndarray, along: Sequence[Any]) -> np.ndarray:
+def derivative(coefficients: np.ndarray, along: Sequence[Any] | np.ndarray) -> np.ndarray:
     """The coefficients of along . d/dtheta."""
     k = fourier.harmonics(coefficients.shape[: len(along)]).astype(object)
     rates = k @ np.array([acb(0, entry) for entry in along])

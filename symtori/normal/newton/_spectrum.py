@@ -112,7 +112,7 @@ def monodromy_spectrum(torus: Balance, reference: Spectrum | None = None) -> Spe
         values = flows[:-1] @ starts[:, chosen] * turns
         return values - tangents[..., None] * (tangents[:, None] @ values)
 
-    # A multiplier that has left the unit circle has a partner at its mirror image. One moved by errors has none.
+    # A multiplier that leaves the unit circle has a partner at its mirror image, unless errors moved it.
     partners = np.abs(multipliers[:, None] - 1 / multipliers.conj()).argmin(axis=0)
     growths = np.where(partners != np.arange(2 * count), exponents.real, 0)
     if growths.max() > _UNSTABLE or exponents.real.max() > _SURELY_UNSTABLE:

@@ -149,7 +149,7 @@ def stability_limit(
     """Where the family of periodic orbits born from `mode` first stops being elliptic, and why.
 
     Resonances of high order open very narrow gaps all along a family. Those narrower than `resolution` times
-    their action are passed over. The search stops at `largest_action`, by default deep in the nonlinear regime.
+    their action are passed over. The search stops at `largest_action`, by default a very nonlinear one.
 
     >>> import symtori as st
     >>> limit = stability_limit(st.FPUChain(4, beta="1/4"))
