@@ -53,7 +53,7 @@ def test_every_step_agrees_with_a_separate_implementation(row, precision):
     ("N", "mode", "action", "options", "bound"),
     [
         (4, 1, "1/100", {}, 3e-19),
-        (4, 1, "1/100", {"steps": 17, "degree": 18, "precision": 160}, 1e-30),
+        (4, 1, "1/100", {"steps": 16, "degree": 18}, 1e-30),
         (4, 1, "1", {}, 3e-9),
         (4, 2, "1/10", {}, 1e-12),
         (4, 1, "1/10", {}, 1e-10),
@@ -285,7 +285,7 @@ def test_bad_arguments_are_named(options, message):
     "options", [{"system": st.FPUChain(10**6, beta=1)}, {"degree": 200}, {"steps": 10**9}]
 )
 def test_a_job_too_large_is_refused(options):
-    with pytest.raises(st.LimitError, match="about .* GB.*Lower degree"):
+    with pytest.raises(st.LimitError, match=r"about .* GB.*Lower degree"):
         st.elliptic_torus(**{"system": BETA, "actions": [1]} | options)
 
 
