@@ -1,0 +1,177 @@
+"""The Hamiltonian in the canonical coordinates of a torus, as a series.
+
+H is composed with the map at each point of a grid, as a polynomial in (P, Theta, Xi), and the coefficients
+are then transformed. The blocks of degree 0 to 2 are computed like all others: what the series shows of
+them is what stands above round-off.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from symtori._arrays import log_sizes, matmul, midpoints, real_and_imaginary, symplectic_gradient
+from symtori._inputs import Expression
+from symtori._limits import check_memory
+from symtori._precision import arb_array, working_precision
+from symtori._progress import progress_bar
+from symtori.models import _sizes
+from symtori.models._lowering import PAPER_STEPS, Expansion, K, harmonic_orders
+from symtori.normal.newton import _fourier as fourier
+from symtori.normal.newton._field import Field
+from symtori.normal.newton._fourier import Shape
+from symtori.normal.newton._frame import TAIL, Frame
+from symtori.normal.newton._jets import CONSTANT, Algebra, Jet, total
+from symtori.normal.newton._precisions import Precisions
+from symtori.normal.newton._refinement import Refinement, derivative
+from symtori.series._multiprecision import Multiprecision
+from symtori.series._real_form import _mixed
+from symtori.series._series import Cut, Series
+from symtori.series._space import PhaseSpace
+from symtori.series._terms import Terms, joined, leading_signs
+
+# The bits at the end of a refined frame that the products with it may spoil.
+_SPOILED_BITS = 14
+_BALLS_AT_ONCE = 200_000
+
+
+class _Composition:
+    """H after the map, in the stored p of `space`, and in X and Y with the stored z = (X - iY) / 2."""
+
+    def __init__(self, field: Field, torus: Refinement, space: PhaseSpace, degree: int) -> None:
+        self._model, self._K, self._d = field.model, torus.K, space.angles
+        self._algebra = Algebra(space.angles, 2 * space.oscillators, degree)
+        self._size = _sizes.monomials(space.angles, space.oscillators, degree)
+        scales = arb_array(space.scales)
+        self._scales = scales[: self._d]
+        self._basis = torus.basis * np.concatenate([self._scales, np.sqrt(scales[self._d :])])
+
+    def _columns(self, coefficients: np.ndarray, shape: Shape) -> np.ndarray:
+        """[variable of the system, variable of the jets, point]"""
+        values = fourier.sampled(coefficients, shape).reshape(-1, *coefficients.shape[-2:])
+        real, imaginary = real_and_imaginary(values)
+        return np.moveaxis(np.concatenate([real, imaginary[..., self._d :]], axis=-1), 0, -1)
+
+    def _on(self, shape: Shape, progress: bool | None) -> Jet:
+        K = real_and_imaginary(fourier.sampled(self._K, shape))[0].reshape(math.prod(shape), -1).T
+        F = self._columns(self._basis, shape)
+        units = np.eye(self._d, dtype=int).tolist()
+        slopes = np.array([self._columns(derivative(self._basis, unit), shape) for unit in units])
+        count = min(K.shape[1], 1 + K.shape[1] * self._size // _BALLS_AT_ONCE)
+        with progress_bar(progress, "Hamiltonian", np.array_split(np.arange(K.shape[1]), count)) as chunks:
+            parts = [self._at(K[..., chunk], F[..., chunk], slopes[..., chunk]) for chunk in chunks]
+        return {grade: np.hstack([part[grade] for part in parts]) for grade in parts[0]}
+
+    def _at(self, K: np.ndarray, F: np.ndarray, slopes: np.ndarray) -> Jet:
+        algebra, model = self._algebra, self._model
+        state = [{CONSTANT: point[None]} | algebra.linear(row) for point, row in zip(K, F, strict=True)]
+        H = algebra.value(
+            model.hamiltonian, dict(zip((*model.coordinates, *model.momenta), state, strict=True))
+        )
+        units = np.eye(F.shape[1], dtype=int)[..., None].astype(object) * np.full(K.shape[1], arb(1))
+        variables = [algebra.linear(unit) for unit in units]
+        quadratics = []
+        for slope, scale in zip(slopes, self._scales, strict=True):
+            B = [matmul(slope[..., i].T, symplectic_gradient(F[..., i])) for i in range(K.shape[1])]
+            rows = zip(variables, np.stack(B, axis=-1) * (-1 / (2 * scale)), strict=True)
+            quadratics.append(total([algebra.product(u, algebra.linear(row)) for u, row in rows]))
+        P = [{(1, 0): variable[1, 0]} for variable in variables[: self._d]]
+        return algebra.substituted(H, algebra.solution(P, quadratics))
+
+    def coefficients(self, shape: Shape, progress: bool | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The exponents (m, of X, of Y), one of each pair of harmonics +-k, and [harmonic, monomial]."""
+        jet, k = self._on(shape, progress), fourier.harmonics(shape)
+        monomials = np.vstack([self._algebra.monomials(grade) for grade in jet])
+        kept = fourier.band(shape) & (leading_signs(k.reshape(-1, self._d)) >= 0).reshape(shape)
+        columns = (fourier.analysis(part.T.reshape(*shape, -1), self._d)[kept] for part in jet.values())
+        return monomials, k[kept], np.hstack(list(columns))
+
+
+def _stored_terms(space: PhaseSpace, terms: Terms, domain: Multiprecision, noise: np.ndarray) -> Terms:
+    """From exponents (m, of X, of Y, k), for half of the k, to all stored terms above each degree's noise."""
+
+    def visible(terms: Terms) -> Terms:
+        return terms.take(log_sizes(terms.values) > noise[space.degrees(terms.exponents)])
+
+    terms, n1, n2 = visible(terms), space.angles, space.oscillators
+    m, of_x, of_y, k = space.split(terms.exponents)
+    swapped = terms._replace(exponents=np.hstack([m, of_y, of_x, k])).turned(of_y.sum(axis=1))
+    terms = visible(_mixed(swapped, [(n1 + j, n1 + n2 + j) for j in range(n2)], domain))
+    signs = leading_signs(space.wave_vectors(terms.exponents))
+    paired = terms.take(signs > 0)
+    m, a, b, k = space.split(paired.exponents)
+    mirrors = paired._replace(exponents=np.hstack([m, b, a, -k])).turned(2 * paired.imaginary)
+    return joined([terms.take((signs == 0) & ~terms.imaginary), paired, mirrors])
+
+
+def normal_form(
+    field: Field,
+    frame: Frame,
+    actions: Sequence[Expression],
+    precision: int,
+    degree: int,
+    steps: int | None,
+    memory_limit: Any,
+    progress: bool | None,
+) -> Series:
+    """The series up to `degree` and to the harmonic K * steps.
+
+    By default it keeps the harmonics that reach half of the precision: a Birkhoff normal form feels the
+    others only squared. With several angles those are too many, and it stops at the paper's steps.
+    """
+    d, n = field.dimension, field.size
+    precisions, half = Precisions.of(field, frame, precision, degree), precision / 2 + 4
+    most = K * (steps or PAPER_STEPS) if steps or d > 1 else math.inf
+
+    def grid(reaches: np.ndarray) -> Shape:
+        """Harmonics fall off to the whole precision within twice `reaches`; the others fold on those kept."""
+        kept = np.minimum(most, 2 * reaches if steps else reaches.max())
+        return fourier.shape_for(reaches, tuple(map(fourier.grid_size, kept + 2 * reaches + 1)))
+
+    def check(shape: Shape) -> None:
+        count = _sizes.monomials(d, n - d, degree) * (math.prod(shape) + 2 * n)
+        check_memory(
+            (count + 10 * n * n * math.prod(shape)) * (400 + precisions.working),
+            f"the Hamiltonian of a torus with {n} degrees of freedom, up to degree {degree},",
+            "Lower degree, steps or precision",
+            memory_limit,
+        )
+
+    seen = np.max(
+        [fourier.reach(part, d, TAIL * fourier.largest(part)) for part in (frame.K, frame.V)], axis=0
+    )
+    shape = grid(seen * half / -math.log2(TAIL) * (1 + degree / 16) + degree / 2)
+    check(shape)
+    space = Expansion.numerical(field.model, field.modes[:d], tuple(actions), precision, degree, degree).space
+    with working_precision(precisions.working):
+        torus = Refinement(field, frame, actions, precisions, memory_limit)
+        composition = _Composition(field, torus, space, degree)
+        scale = fourier.largest(np.append(frame.omega, frame.Omega)) * frame.amplitudes.max() ** 2
+        while True:
+            monomials, k, values = composition.coefficients(shape, progress)
+            degrees = space.degrees(monomials)
+            sizes = log_sizes(midpoints(np.abs(values)))
+            tops = np.array([sizes[:, degrees == l].max(initial=-np.inf) for l in range(degree + 1)])
+            tops[0] = math.log2(scale)
+            noise = np.maximum.accumulate(np.maximum(tops, tops[0])) - precisions.goal + _SPOILED_BITS
+            matters = (sizes > np.maximum(tops - half, noise)[degrees]).any(axis=1)
+            needed = grid(np.abs(k[matters]).max(axis=0, initial=0))
+            if all(np.less_equal(needed, shape)):
+                break
+            check(shape := tuple(map(max, needed, shape)))
+        steps = steps or max(1, math.ceil(min(most, np.abs(k[matters]).sum(axis=1).max(initial=0)) / K))
+        # Folded terms are as large as those beyond twice the reach, which are out of the precision.
+        noise = np.maximum(noise, tops - precision - 8)
+        rows, columns = np.nonzero((np.abs(k).sum(axis=1) <= K * steps)[:, None] & (sizes > noise[degrees]))
+        exponents = np.tile(np.hstack([monomials[columns], k[rows]]), (2, 1))
+        parts = np.concatenate(real_and_imaginary(midpoints(values[rows, columns])))
+        terms = Terms(exponents, np.arange(len(parts)) >= len(rows), parts)
+        terms = _stored_terms(space, terms, Multiprecision(precision, precisions.working), noise)
+    diagonal = ~space.wave_vectors(terms.exponents).any(axis=1)
+    orders = np.where(diagonal, 0, harmonic_orders(space, terms.exponents, 1))
+    with space.domain.working():
+        return Series._of(
+            space, terms._replace(values=space.domain.array(terms.values)), orders, Cut(degree, steps)
+        )
