@@ -1,17 +1,48 @@
-"""Elliptic invariant tori and normal forms of Hamiltonian systems."""
+"""Elliptic invariant tori and normal forms of Hamiltonian systems.
 
-from importlib import import_module
-from importlib.util import find_spec
-from typing import Any
+>>> import symtori as st
+>>> st.birkhoff(st.FPUChain(2, beta=1), degree=4, exact=True).to_sympy()
+3*I1**2/8 + sqrt(2)*I1
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
 
 from symtori._version import VERSION as __version__  # noqa: F401
 
-_PARTS = ("errors", "models", "series", "normal", "dynamics", "storage", "studies")
+# A package is imported when one of its names is first used, so that `import symtori` is instant.
+_NAMES = {
+    "errors": "ConvergenceWarning EscapeError InputError LimitError NotEllipticError ResonanceError "
+    "SymtoriError",
+    "series": "Series Term lie_series poisson_bracket",
+    "models": "FPUChain System initial_hamiltonian",
+    "normal": "BirkhoffForm EllipticTorus SemiSinusoidalStart SeriesStep StabilityLimit Step TorusSeries "
+    "birkhoff elliptic_torus stability_limit torus_series",
+    "dynamics": "FrequencyVariation Monodromy Orbit RefinedTorus SpectralLines TorusFamily continue_family "
+    "frequency_analysis frequency_variation integrate monodromy read_signal refine_torus",
+    "storage": "load save",
+    "studies": "Claim Reproduction reproduce sweep_tori",
+}
+_PACKAGES = {name: package for package, names in _NAMES.items() for name in names.split()}
+
+if _TYPE_CHECKING:
+    from symtori.dynamics import *  # noqa: F403
+    from symtori.errors import *  # noqa: F403
+    from symtori.models import *  # noqa: F403
+    from symtori.normal import *  # noqa: F403
+    from symtori.series import *  # noqa: F403
+    from symtori.storage import *  # noqa: F403
+    from symtori.studies import *  # noqa: F403
+else:
+    __all__ = sorted(_PACKAGES)
 
 
-def __getattr__(name: str) -> Any:
-    if not name.startswith("_") and name not in (*_PARTS, "plots", "cli"):
-        for part in _PARTS:
-            if find_spec(f"symtori.{part}") and hasattr(module := import_module(f"symtori.{part}"), name):
-                return getattr(module, name)
-    raise AttributeError(name)
+def __getattr__(name: str) -> _Any:
+    if name not in _PACKAGES:
+        raise AttributeError(f"module 'symtori' has no attribute {name!r}")
+    return getattr(_import_module(f"symtori.{_PACKAGES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*_PACKAGES, "__version__"])

@@ -1,6 +1,8 @@
 """How results show themselves: one summary, as text in a terminal and as a table in a notebook."""
 
 import html
+import math
+import re
 from typing import Any
 
 import mpmath
@@ -20,12 +22,17 @@ def show(value: Any, digits: int = 15) -> str:
             items.append(f"... ({len(value)} in all)")
         return ", ".join(items) or "none"
     if isinstance(value, float | complex | np.inexact):
-        return f"{value:.{digits}g}"
+        return re.sub(r"e([-+])0", r"e\1", f"{value:.{digits}g}")
     if isinstance(value, mpmath.mpf | mpmath.mpc):
         with working_precision(4 * digits + 16):
             return str(mpmath.nstr(value, digits, min_fixed=-5, max_fixed=digits))
     text = str(value)
     return text if len(text) <= _MOST_CHARACTERS else text[:_MOST_CHARACTERS] + " ..."
+
+
+def good_digits(error: Any) -> int:
+    """How many digits to show of a result with a relative `error`."""
+    return int(np.clip(-math.log10(float(error) + 1e-300), 3, 15))
 
 
 def aligned(title: str, rows: list[tuple[str, str]]) -> str:

@@ -67,7 +67,8 @@ class _Evaluator:
             ball = arb(fmpq(int(node.p), int(node.q))) if node.is_Rational else _CONSTANTS[node]()
             return float(ball) if self._in_double else ball
         if node.is_Add or node.is_Mul:
-            return reduce(add if node.is_Add else mul, map(self, node.args))
+            # SymEngine's own order depends on how the expression was built, and round-off would follow it.
+            return reduce(add if node.is_Add else mul, map(self, sorted(node.args, key=hash)))
         if node.is_Pow:
             base, exponent = node.args
             if base == se.E:

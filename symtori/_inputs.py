@@ -2,6 +2,7 @@
 
 import numbers
 import re
+import sys
 from collections.abc import Collection, Iterable, Mapping, Set
 from decimal import Decimal
 from fractions import Fraction
@@ -56,6 +57,11 @@ def _rational(value: Any, name: str) -> Fraction | None:
     return None
 
 
+def _is_sympy(value: Any) -> bool:
+    """Without importing SymPy: if nobody has, no value is SymPy's."""
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
+
+
 def symbolic(value: Fraction) -> Expression:
     """A fraction as a SymEngine number."""
     return se.Rational(value.numerator, value.denominator)
@@ -66,7 +72,7 @@ def expression(value: Any, name: str) -> Expression:
     rational = _rational(value, name)
     if rational is not None:
         return symbolic(rational)
-    if not isinstance(value, se.Basic) and not type(value).__module__.startswith("sympy."):
+    if not isinstance(value, se.Basic) and not _is_sympy(value):
         raise InputError(f"{name} must be a real number or a symbolic expression, not {value!r:.60}")
     try:
         converted = se.sympify(value)
@@ -84,7 +90,7 @@ def expression(value: Any, name: str) -> Expression:
 
 def sympy_symbols(*values: Any) -> dict[str, Any]:
     """The SymPy symbols in some arguments, by name. SymEngine forgets their assumptions; results must not."""
-    from_sympy = (value for value in values if type(value).__module__.startswith("sympy."))
+    from_sympy = (value for value in values if _is_sympy(value))
     return {symbol.name: symbol for value in from_sympy for symbol in value.free_symbols}
 
 

@@ -34,6 +34,10 @@ def _symbols(values: Any, name: str) -> tuple[Expression, ...]:
     return tuple(symbols)
 
 
+class RoundedPoint(tuple[Any, ...]):
+    """An (x, y) whose exact values are rounded ones, as floats would be."""
+
+
 def _is_rounded(value: Any) -> bool:
     if isinstance(value, float | np.floating | mpmath.mpf):
         return True
@@ -91,7 +95,7 @@ class System(Model):
             equilibrium=(point[:n], point[n:]),
             degrees_of_freedom=n,
             _sympy_symbols=_inputs.sympy_symbols(H),
-            _rounded=any(map(_is_rounded, x + y)),
+            _rounded=isinstance(equilibrium, RoundedPoint) or any(map(_is_rounded, x + y)),
         )
         self._validate()
 
@@ -167,9 +171,7 @@ class System(Model):
         return point
 
     def _arguments(self) -> tuple[Any, ...]:
-        # A float among the values tells the constructor that they are rounded.
-        x, y = self.equilibrium
-        point = (tuple(map(float, x)), tuple(map(float, y))) if self._rounded else (x, y)
+        point = RoundedPoint(self.equilibrium) if self._rounded else self.equilibrium
         return self.hamiltonian, self.coordinates, self.momenta, point
 
     def _parameters(self) -> dict[Expression, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from symtori import _inputs
 from symtori._arrays import all_finite, midpoints
-from symtori._display import Summarized, aligned, show
+from symtori._display import Summarized, aligned, good_digits, show
 from symtori._pickling import PickledByFields
 from symtori._precision import DOUBLE, Real, to_real, to_reals, working_precision
 from symtori.errors import InputError
@@ -206,8 +206,12 @@ class BirkhoffForm(Summarized, PickledByFields):
         rows.append(("coefficients", "exact" if self.exact else f"{self.precision} bits"))
         terms = self.normal_form._action_angle_form
         count = len(terms.values)
+        # The coefficients are derivatives of the torus, and less accurate than it.
+        digits = good_digits(100 * self.torus.residual) if self.torus else 15
         for value, monomial in _printing.leading_terms(self.normal_form._space, terms, True, most or count):
-            rows.append((str(monomial), value if self.exact else show(value._to_mpmath(self.precision))))
+            rows.append(
+                (str(monomial), value if self.exact else show(value._to_mpmath(self.precision), digits))
+            )
         if most and count > most:
             rows.append(("...", f"{count} terms in all; see table(), coefficients and to_sympy()"))
         return f"Birkhoff normal form of degree {self.degree} {place}", rows

@@ -4,7 +4,7 @@ import symengine as se
 
 from symtori.models._chain import FPUChain
 from symtori.models._model import Model
-from symtori.models._system import System
+from symtori.models._system import RoundedPoint, System
 from symtori.storage._expressions import (
     read_assumptions,
     read_expression,
@@ -55,12 +55,5 @@ def _read_hamiltonian(field: Field) -> System:
     trees = field["equilibrium"].items(2 * n)
     H = read_expression(field["hamiltonian"], dict(zip(variables, trees, strict=True)))
     point = tuple(map(read_expression, trees))
-    if not field["equilibrium_is_rounded"].flag():
-        return System(H, variables[:n], variables[n:], (point[:n], point[n:]))
-    # Only floats tell the constructor that a point is rounded, and the saved one may have more digits.
-    floats = [float(value) for value in point]
-    system = System(H, variables[:n], variables[n:], (floats[:n], floats[n:]))
-    for cached in ("_memory", "frequencies"):
-        system.__dict__.pop(cached, None)
-    system.__dict__.update(equilibrium=(point[:n], point[n:]), _rounded=True)
-    return system
+    kind = RoundedPoint if field["equilibrium_is_rounded"].flag() else tuple
+    return System(H, variables[:n], variables[n:], kind((point[:n], point[n:])))
