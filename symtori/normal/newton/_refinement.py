@@ -84,6 +84,12 @@ class Refinement:
     @cached_property
     def basis(self) -> np.ndarray:
         """The coefficients of N and V as columns, with the symplectic products of their ideal kind."""
+        check_memory(
+            self.K.size * self._field.size * (1000 + 4 * self._bits),
+            "the Floquet frame of this torus, which its normal coordinates rest on,",
+            "Lower the precision or the number of particles",
+            self._limit,
+        )
         columns = [self._action_vector(a) for a in range(self._d)]
         columns += [self._floquet_vector(mode, self._bits) for mode in range(len(self._frame.Omega))]
         shape = common_shape(self.K, *columns)
