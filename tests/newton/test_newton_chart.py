@@ -27,7 +27,7 @@ CASES = {
     ),
     "two angles, no symmetry": lambda: (
         st.System(irreversible().hamiltonian + p3**2 / 2 + 7 * q3**2 / 2 + q3 * q1 * (p2 + q3) / 3, *THREE),
-        ["1e-6", "2e-6"],
+        ["1e-4", "2e-4"],
         [1, 2],
     ),
 }
@@ -122,7 +122,7 @@ def test_both_methods_give_the_same_birkhoff_coefficients(system, actions, degre
 
 def test_birkhoff_form_about_a_small_torus_is_that_of_the_equilibrium_shifted():
     table, action = reference("birkhoff_fpu4")["coefficients"], 1e-7
-    torus = st.elliptic_torus(st.FPUChain(4, "1/4", "1/4"), [action], degree=6, precision=53, method="newton")
+    torus = st.elliptic_torus(st.FPUChain(4, "1/4", "1/4"), [action], degree=6, method="newton")
     coefficients = st.birkhoff(torus, 6).coefficients
     assert len(coefficients) == 20
     for (a, b, c), value in coefficients.items():
