@@ -2,6 +2,16 @@
 
 from typing import Any
 
+__all__ = [
+    "ConvergenceWarning",
+    "EscapeError",
+    "InputError",
+    "LimitError",
+    "NotEllipticError",
+    "ResonanceError",
+    "SymtoriError",
+]
+
 
 class SymtoriError(Exception):
     """The base of all errors of symtori."""

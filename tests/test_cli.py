@@ -1,9 +1,11 @@
 import json
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
+import symtori as st
 from symtori.cli import main
 from tests.common import distance, reference
 
@@ -93,3 +95,9 @@ def test_a_second_process_compiles_nothing():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout for _ in range(2)
     ]
     assert outputs[1] == "0 1\n"
+
+
+def test_every_public_name_is_listed():
+    packages = [import_module(f"symtori.{name}") for name in set(st._PACKAGES.values())]
+    assert sorted(name for package in packages for name in package.__all__) == st.__all__
+    assert all(getattr(st, name).__doc__ and name in dir(st) for name in st.__all__)

@@ -34,7 +34,7 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Save the torus, for symtori.load.")
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Plot the norms against the step.")
+        Path | None, typer.Option(metavar="FILE", help="Plot the norms, or Newton's harmonics.")
     ] = None,
 ) -> int:
     """Construct an elliptic torus of an FPU chain."""

@@ -79,11 +79,12 @@ class RefinedTorus(Result):
         title = f"{len(self.modes)}D torus" if self.converged else "No torus found"
         return f"{title} in a chain with N = {self.chain.N}", [
             ("modes", self.modes),
-            ("frequencies", self.frequencies),
-            ("actions", self.actions),
-            ("energy", self.energy),
+            ("frequencies", show(self.frequencies, 10)),
+            ("actions", show(self.actions, 10)),
+            ("energy", show(self.energy, 10)),
             ("iterations", self.iterations),
-            ("error", f"{self.errors[-1]:.2g}"),
+            ("error", f"{self.errors[-1]:.2g}, as a torus of the integrator with step {self.step}"),
+            ("integrator", "its own error falls like step^4; halve the step to see which digits stay"),
         ]
 
 

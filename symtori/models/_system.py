@@ -1,7 +1,8 @@
 """A Hamiltonian given as an expression."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import mpmath
 import numpy as np
@@ -187,7 +188,7 @@ class System(Model):
 
     def _modes(self, domain: Domain) -> NormalModes:
         if domain.precision is None:
-            return self._remember(("modes", domain), lambda: self._exact_modes(domain))
+            return self._remember(("modes", cast(Hashable, domain)), lambda: self._exact_modes(domain))
         bits = int(domain.trusted_bits)
         # Close frequencies cost as many digits as they share, so the search runs at twice the precision.
         working = 2 * bits + 128 + 4 * self.degrees_of_freedom

@@ -14,32 +14,32 @@ from symtori.models._model import ModeExpression
 from symtori.series._multiprecision import accurate_value
 from symtori.series._terms import Terms
 
-_T = se.Symbol("symtori_argument")
+ARGUMENT = se.Symbol("symtori_argument")
 
 
-def _as_composition(node: Expression) -> tuple[Expression, Expression]:
-    """A function or a power as an expression in _T and its argument."""
+def as_composition(node: Expression) -> tuple[Expression, Expression]:
+    """A function or a power as an expression in ARGUMENT and its argument."""
     if node.is_Pow:
         base, exponent = node.args
         if base == se.E:
-            return se.exp(_T), exponent
+            return se.exp(ARGUMENT), exponent
         if exponent.free_symbols:
-            return se.exp(_T), exponent * se.log(base)
-        return _T**exponent, base
+            return se.exp(ARGUMENT), exponent * se.log(base)
+        return ARGUMENT**exponent, base
     if type(node).__name__ in ANALYTIC_FUNCTIONS:
-        return node.func(_T), node.args[0]
+        return node.func(ARGUMENT), node.args[0]
     raise InputError(f"the term {node!s:.80} of the Hamiltonian is not an elementary analytic function")
 
 
 def _coefficients(function: Expression, value: Expression, degree: int) -> list[Expression]:
-    """The Taylor coefficients of a function of _T about `value`, up to the last that can be non-zero."""
+    """The Taylor coefficients of a function of ARGUMENT about `value`, up to the last that can be non-zero."""
     value = se.expand(value)
     if not value.free_symbols and not value.is_Rational and accurate_value(value, 256) == 0:
         value = se.Integer(0)
     coefficients: list[Expression] = []
     while function != 0 and len(coefficients) <= degree:
-        coefficients.append(function.subs(_T, value))
-        function = se.expand(function.diff(_T) / len(coefficients))
+        coefficients.append(function.subs(ARGUMENT, value))
+        function = se.expand(function.diff(ARGUMENT) / len(coefficients))
     return coefficients
 
 
@@ -48,7 +48,7 @@ def _compositions(node: Expression, point: Mapping[Expression, Expression]) -> I
     if node.is_Symbol or node.free_symbols.isdisjoint(point):
         return
     plain = node.is_Add or node.is_Mul
-    for argument in node.args if plain else _as_composition(node)[1:]:
+    for argument in node.args if plain else as_composition(node)[1:]:
         yield from _compositions(argument, point)
     if not plain:
         yield node
@@ -61,14 +61,14 @@ def is_whole_power(node: Expression) -> bool:
 def check_analytic(expression: Expression, point: Mapping[Expression, Expression]) -> None:
     """Refuse an expression that is not real and analytic at `point`, naming the term."""
     for node in _compositions(expression, point):
-        function, argument = _as_composition(node)
+        function, argument = as_composition(node)
         value = argument.xreplace(point)
         if is_whole_power(node) or value.free_symbols:
             continue
         try:
             for coefficient in _coefficients(function, value, 1):
                 accurate_value(coefficient, 64)
-            if function.is_Pow and function.args[0] == _T:
+            if function.is_Pow and function.args[0] == ARGUMENT:
                 accurate_value(1 / value, 64)
         except InputError:
             raise InputError(
@@ -103,7 +103,7 @@ def constants_in(
         for argument in node.args:
             yield from constants_in(argument, point, degree)
     else:
-        function, argument = _as_composition(node)
+        function, argument = as_composition(node)
         yield from constants_in(argument, point, degree)
         yield from _coefficients(function, argument.xreplace(point), degree)
 
@@ -143,7 +143,7 @@ class _Expansion:
             return self._sum([self(argument) for argument in node.args])
         if node.is_Mul:
             return reduce(self._product, sorted(map(self, node.args), key=lambda jet: len(jet.parts)))
-        function, argument = _as_composition(node)
+        function, argument = as_composition(node)
         inner = self(argument)
         # The powers are shared by all functions of one argument.
         first = [_Jet(se.Integer(1), {}), inner._replace(constant=se.Integer(0))]

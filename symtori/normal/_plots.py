@@ -5,7 +5,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.ticker import MaxNLocator
 
-from symtori.errors import InputError
 
 _STYLES = {
     "chi0": (r"$\chi_0$", "+"),
@@ -16,7 +15,7 @@ _STYLES = {
 }
 
 
-def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
+def log_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
     ax = ax or plt.subplots(layout="constrained")[1]
     ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -26,9 +25,7 @@ def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
 
 def plot_norms(torus: Any, ax: Any) -> Any:
     """The norms of the generating functions against the step. A norm of zero has no point."""
-    if not torus.steps:
-        raise InputError(f'a torus by method="{torus.method}" has no steps whose norms could be plotted')
-    ax = _axes(ax, "step $r$", "norm")
+    ax = log_axes(ax, "step $r$", "norm")
     for index, (name, (label, marker)) in enumerate(_STYLES.items()):
         points = [(step.number, float(step.norms[name])) for step in torus.steps]
         if points := [point for point in points if 0 < point[1] < float("inf")]:
@@ -43,7 +40,7 @@ def plot_norms(torus: Any, ax: Any) -> Any:
 
 def plot_birkhoff(form: Any, ax: Any) -> Any:
     """The norms of the normal form, the generating functions and the remainder against the degree."""
-    ax = _axes(ax, "degree in the square roots of the actions", "norm")
+    ax = log_axes(ax, "degree in the square roots of the actions", "norm")
     curves = {
         "normal form": {l: form.normal_form.block(l).norm() for l in range(2, form.degree + 1)},
         "generating functions": {l: chi.norm() for l, chi in enumerate(form.generators, 3)},

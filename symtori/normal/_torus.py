@@ -12,7 +12,7 @@ from flint import arb
 
 from symtori import _inputs
 from symtori._arrays import all_finite, numbers
-from symtori._display import Summarized, show
+from symtori._display import Summarized, good_digits, show
 from symtori._precision import DOUBLE, Real, read_only, to_real, to_reals, working_precision
 from symtori.errors import InputError
 from symtori.models._model import Model
@@ -176,16 +176,14 @@ class EllipticTorus(Summarized):
         return plot_norms(self, ax)
 
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
-        # Digits past the residual say nothing about the true torus.
-        digits = int(
-            np.clip(2 - math.log10(float(self.residual) + 1e-300), 6, 15 if self.precision == DOUBLE else 20)
-        )
+        # Digits past the residual say nothing about the true torus, and its linearization has one less.
+        digits, fewer = good_digits(self.residual), good_digits(10 * self.residual)
         rows = [
             ("system", repr(self.system).splitlines()[0]),
             ("modes", self.modes),
             ("actions", self.actions),
             ("frequencies", show(self.frequencies, digits)),
-            ("transverse frequencies", show(self.transverse_frequencies, digits)),
+            ("transverse frequencies", show(self.transverse_frequencies, fewer)),
             ("energy", show(self.energy, digits)),
             ("residual", f"{show(self.residual, 2)} (tolerance {show(self.tolerance, 2)})"),
         ]

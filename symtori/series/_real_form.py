@@ -22,7 +22,7 @@ def _binomial_table(degree: int) -> np.ndarray:
     return table
 
 
-def _mixed(terms: Terms, pairs: list[tuple[int, int]], domain: Domain) -> Terms:
+def mixed(terms: Terms, pairs: list[tuple[int, int]], domain: Domain) -> Terms:
     """For each pair of columns (x, y), replace x^a y^b by (x - y)^a (x + y)^b.
 
     What cancels down to its rounding error is dropped, so that a term that is not there is not shown.
@@ -62,7 +62,7 @@ def cartesian_form(space: PhaseSpace, blocks: list[Terms]) -> Terms:
     parts = [space.no_terms()]
     for terms in blocks:
         terms = terms.take(leading_signs(space.split(terms.exponents)[3]) >= 0)
-        terms = _mixed(terms, [(n1 + j, n1 + n2 + j) for j in range(n2)], space.domain)
+        terms = mixed(terms, [(n1 + j, n1 + n2 + j) for j in range(n2)], space.domain)
         _, _, of_xi, k = space.split(terms.exponents)
         parts.append(_to_trigonometric(terms.turned(of_xi.sum(axis=1)), k))
     terms = _summed(space, parts)
@@ -95,4 +95,4 @@ def complex_form(terms: Terms, domain: Domain) -> Terms:
     of_x, of_y = np.hsplit(terms.exponents, 2)
     n = of_x.shape[1]
     swapped = terms._replace(exponents=np.hstack([of_y, of_x])).turned(of_y.sum(axis=1))
-    return _mixed(swapped, [(j, n + j) for j in range(n)], domain)
+    return mixed(swapped, [(j, n + j) for j in range(n)], domain)

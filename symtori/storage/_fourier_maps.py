@@ -6,7 +6,7 @@ import numpy as np
 
 from symtori._precision import DOUBLE, arb_array
 from symtori.models._model import Model
-from symtori.normal.newton._chart import NewtonChart, _Table
+from symtori.normal.newton._chart import NewtonChart, Table
 from symtori.normal.newton._field import linear_part
 from symtori.normal.newton._frame import Frame
 from symtori.normal.newton._precisions import Precisions
@@ -93,7 +93,7 @@ def _read_grid(field: Field, dimension: int, entry: tuple[int, ...]) -> np.ndarr
     return np.column_stack(parts).view(complex).reshape(shape)
 
 
-def _write_table(table: _Table) -> Record:
+def _write_table(table: Table) -> Record:
     function = table._function
     return {
         "harmonics": function.harmonics.tolist(),
@@ -102,7 +102,7 @@ def _write_table(table: _Table) -> Record:
     }
 
 
-def _read_table(field: Field, dimension: int, entry: tuple[int, ...]) -> _Table:
+def _read_table(field: Field, dimension: int, entry: tuple[int, ...]) -> Table:
     harmonics = [
         [k.integer(-_LARGEST_HARMONIC, _LARGEST_HARMONIC) for k in row.items(dimension)]
         for row in field["harmonics"].items()
@@ -114,7 +114,7 @@ def _read_table(field: Field, dimension: int, entry: tuple[int, ...]) -> _Table:
         # The transpose also gives the table its layout in memory, by which products in double round.
         return arb_array([[item.parsed(parse_mpf) for item in row] for row in rows]).T
 
-    table = _Table.__new__(_Table)
+    table = Table.__new__(Table)
     table._shape, monomials = entry, np.zeros((prod(entry), 0), int)
     table._function = NumericalFunction(
         monomials, np.array(harmonics), coefficients("cosines"), coefficients("sines")

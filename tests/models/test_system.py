@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import symengine
@@ -149,3 +151,13 @@ WELL = KINETIC + q1**2 + 3 * q2**2
 def test_bad_systems_are_named(build, error, message):
     with pytest.raises(error, match=message):
         build()
+
+
+def test_a_rounded_equilibrium_keeps_its_digits_through_pickle():
+    system = st.System(p1**2 / 2 + (q1**2 - 2) ** 2, [q1], [p1], ([sympy.sqrt(2).evalf(30)], [0]))
+    assert pickle.loads(pickle.dumps(system)) == system
+
+
+def test_an_undefined_function_is_no_coupling_for_a_numerical_run():
+    with pytest.raises(st.InputError, match="free symbol q1"):
+        st.elliptic_torus(st.FPUChain(3, beta=sympy.Function("f")(q1)), [1])

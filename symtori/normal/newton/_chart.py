@@ -36,7 +36,7 @@ from symtori.series._terms import leading_signs
 _MOST_STEPS = 60
 
 
-class _Table:
+class Table:
     """Real functions of Q, from their Fourier coefficients in theta = Q - pi/2."""
 
     def __init__(self, coefficients: np.ndarray, dimension: int) -> None:
@@ -126,19 +126,19 @@ class NewtonChart(PickledByFields):
             return Refinement(self._field, self.frame, self.actions, self._precisions, self.memory_limit)
 
     @cached_property
-    def _torus(self) -> _Table:
+    def _torus(self) -> Table:
         with working_precision(self._precisions.working):
-            return _Table(self._refinement.K, len(self.modes))
+            return Table(self._refinement.K, len(self.modes))
 
     @cached_property
-    def _columns(self) -> _Table:
+    def _columns(self) -> Table:
         """F. Its last columns are sqrt(2) times the real and the imaginary parts of V."""
         d = len(self.modes)
         with working_precision(self._precisions.working):
             N, V = np.split(self._refinement.basis, [d], axis=-1)
             V = V * (1 / arb(2).sqrt())
             V_bar = np.conjugate(fourier.mirrored(V, d))
-            return _Table(np.concatenate([N, V + V_bar, (V_bar - V) * acb(0, 1)], axis=-1), d)
+            return Table(np.concatenate([N, V + V_bar, (V_bar - V) * acb(0, 1)], axis=-1), d)
 
     @cached_property
     def _inverse(self) -> Inverse:

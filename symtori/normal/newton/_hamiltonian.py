@@ -27,7 +27,7 @@ from symtori.normal.newton._jets import CONSTANT, Algebra, Jet, total
 from symtori.normal.newton._precisions import Precisions
 from symtori.normal.newton._refinement import Refinement, derivative
 from symtori.series._multiprecision import Multiprecision
-from symtori.series._real_form import _mixed
+from symtori.series._real_form import mixed
 from symtori.series._series import Cut, Series
 from symtori.series._space import PhaseSpace
 from symtori.series._terms import Terms, joined, leading_signs
@@ -98,7 +98,7 @@ def _stored_terms(space: PhaseSpace, terms: Terms, domain: Multiprecision, noise
     terms, n1, n2 = visible(terms), space.angles, space.oscillators
     m, of_x, of_y, k = space.split(terms.exponents)
     swapped = terms._replace(exponents=np.hstack([m, of_y, of_x, k])).turned(of_y.sum(axis=1))
-    terms = visible(_mixed(swapped, [(n1 + j, n1 + n2 + j) for j in range(n2)], domain))
+    terms = visible(mixed(swapped, [(n1 + j, n1 + n2 + j) for j in range(n2)], domain))
     signs = leading_signs(space.wave_vectors(terms.exponents))
     paired = terms.take(signs > 0)
     m, a, b, k = space.split(paired.exponents)

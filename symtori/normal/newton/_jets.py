@@ -10,7 +10,7 @@ from flint import arb
 from symtori._arrays import distinct_rows
 from symtori._evaluation import evaluate, evaluate_at
 from symtori._inputs import Expression
-from symtori.models._taylor import _T, _as_composition
+from symtori.models._taylor import ARGUMENT, as_composition
 
 Grade = tuple[int, int]  # the degree in p, which counts twice, and the transverse degree
 # For each grade, a row for each of its monomials and a column for each point.
@@ -120,13 +120,13 @@ class Algebra:
         return powers
 
     def _function(self, function: Expression, argument: Jet) -> Jet:
-        """Taylor's series of an expression in _T about the constant term."""
+        """Taylor's series of an expression in ARGUMENT about the constant term."""
         change = {grade: part for grade, part in argument.items() if grade != CONSTANT}
         derivatives: list[Expression] = []
         while function != 0 and len(derivatives) <= self.degree:
             derivatives.append(function)
-            function = (function.diff(_T) / len(derivatives)).expand()
-        values = evaluate_at(derivatives, {_T: argument[CONSTANT]})
+            function = (function.diff(ARGUMENT) / len(derivatives)).expand()
+        values = evaluate_at(derivatives, {ARGUMENT: argument[CONSTANT]})
         terms, power = [{CONSTANT: values[0]}], change
         for order, value in enumerate(values[1:], 1):
             power = self.product(power, change) if order > 1 else power
@@ -138,7 +138,7 @@ class Algebra:
         if node in known:
             return known[node]
         if not (node.is_Add or node.is_Mul):
-            function, argument = _as_composition(node)
+            function, argument = as_composition(node)
             return self._function(function, self.value(argument, known))
         varying = [argument for argument in node.args if argument.free_symbols]
         constant = evaluate(node.func(*(argument for argument in node.args if not argument.free_symbols)))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from symtori.normal._plots import _axes
+from symtori.normal._plots import log_axes
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._frame import TAIL
 
@@ -18,7 +18,7 @@ def plot_harmonics(torus: Any, ax: Any) -> Any:
     amplitudes = np.zeros((orders.max() + 1, len(modes)))
     np.maximum.at(amplitudes, orders, np.linalg.norm(K.reshape(len(orders), 2, -1), axis=1))
     amplitudes = fourier.denoised(amplitudes, TAIL * amplitudes.max())
-    ax = _axes(ax, "harmonic $|k|$", "amplitude")
+    ax = log_axes(ax, "harmonic $|k|$", "amplitude")
     for index in sorted(np.argsort(-amplitudes.max(axis=0))[:_MOST_MODES], key=modes.__getitem__):
         if len(shown := np.flatnonzero(amplitudes[:, index])):
             ax.plot(shown, amplitudes[shown, index], marker=".", linewidth=0.8, label=f"mode {modes[index]}")
