@@ -1,0 +1,141 @@
+"""`symtori sweep`."""
+
+import itertools
+import json
+import math
+import sys
+from decimal import Context, Decimal, localcontext
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import mpmath
+import typer
+
+from symtori import _inputs
+from symtori._display import show
+from symtori.cli import _common, _running
+from symtori.errors import InputError
+
+_MOST_CASES = 10**6
+_DIGITS = 12
+
+
+def _values(text: str, linear: bool) -> list[Fraction]:
+    """One number, or the points of FROM:TO:COUNT."""
+    parts = text.split(":")
+    if len(parts) == 1:
+        return [_inputs.fraction(text, "--action")]
+    if len(parts) != 3:
+        raise InputError(f"a range of --action is FROM:TO:COUNT, such as 1e-4:1:9, not {text[:60]!r}")
+    first, last = (_inputs.fraction(_inputs.positive(end, "each end of --action"), "") for end in parts[:2])
+    intervals = _inputs.integer(parts[2], "the COUNT of --action", 2) - 1
+    _check_count(intervals + 1)
+    if linear:
+        return [first + (last - first) * k / intervals for k in range(intervals + 1)]
+    # Rounded points are short exact numbers, which any machine finds again in a checkpoint.
+    with localcontext(Context(prec=3 * _DIGITS)):
+        start, end = (Decimal(value.numerator) / value.denominator for value in (first, last))
+        inner = [start * (end / start) ** (Decimal(k) / intervals) for k in range(1, intervals)]
+    return [first, *(Fraction(Context(prec=_DIGITS).plus(value)) for value in inner), last]
+
+
+def _check_count(cases: int) -> None:
+    if cases > _MOST_CASES:
+        raise InputError(f"--action asks for {cases} cases, and a sweep takes {_MOST_CASES}; split it")
+
+
+def _grid(options: list[str], linear: bool, paired: bool) -> list[tuple[Fraction, ...]]:
+    axes = [[value for item in text.split(",") for value in _values(item, linear)] for text in options]
+    lengths = [len(axis) for axis in axes]
+    if not paired:
+        _check_count(math.prod(lengths))
+        return list(itertools.product(*axes))
+    if len(set(lengths)) > 1:
+        raise InputError(f"with --paired each --action needs as many values; they have {lengths}")
+    return list(zip(*axes, strict=True))
+
+
+def _flat(row: dict[str, Any], modes: list[int], transverse: list[int], bits: int) -> dict[str, Any]:
+    """A row with a column for each mode, in place of its lists."""
+    row, flat = dict(row), {}
+    for name, column, numbers in (
+        ("actions", "action", modes),
+        ("frequencies", "frequency", modes),
+        ("transverse_frequencies", "transverse_frequency", transverse),
+    ):
+        flat |= dict(itertools.zip_longest((f"{column}_{j}" for j in numbers), row.pop(name) or ()))
+    # `show` gives small numbers an exponent. Many readers of CSV count leading zeros among their 17 digits.
+    return {
+        name: show(value, int(bits * math.log10(2))) if isinstance(value, mpmath.mpf) else value
+        for name, value in (flat | row).items()
+    }
+
+
+def _check_out(out: Path | None, checkpoint: Path | None, as_json: bool) -> None:
+    _common.check_destination(out, "--out")
+    if out is not None and checkpoint is not None and out.resolve() == checkpoint.resolve():
+        raise InputError(f"--out would overwrite the checkpoint {checkpoint}; choose another name")
+    if out is not None and out.suffix.lower() not in ((".json",) if as_json else (".csv", ".json")):
+        raise InputError(f"--out {out} must end in {'.json' if as_json else '.csv or .json'}")
+
+
+def command(
+    N: _common.Bonds,
+    action: Annotated[
+        list[str],
+        typer.Option(
+            "--action",
+            "--actions",
+            metavar="VALUES",
+            help="The actions of one mode: a list 1/10,1,2 or a range FROM:TO:COUNT. Repeat it for each mode.",
+        ),
+    ],
+    alpha: _common.Alpha = "0",
+    beta: _common.Beta = "0",
+    linear: Annotated[bool, typer.Option("--linear", help="Space ranges evenly, not in logarithm.")] = False,
+    paired: Annotated[
+        bool, typer.Option("--paired", help="Pair the modes' values in order, not each with each.")
+    ] = False,
+    mode: _common.Modes = None,
+    steps: _common.Steps = None,
+    degree: _common.TorusDegree = None,
+    precision: _common.Precision = 128,
+    grading: _common.Grading = "order",
+    method: _common.Method = "lie",
+    tolerance: _common.Tolerance = "1e-6",
+    memory_limit: _common.MemoryLimit = None,
+    workers: _running.Workers = None,
+    scheduler: _running.Scheduler = None,
+    checkpoint: _running.CheckpointFile = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write to a .csv or .json file.")] = None,
+    as_json: _common.AsJson = False,
+) -> int:
+    """Construct the tori of an FPU chain on a grid of actions, and print a row for each, as CSV."""
+    from symtori.models import FPUChain
+    from symtori.models._lowering import checked_actions
+    from symtori.studies import sweep_tori
+    from symtori.studies._executors import dask_client
+    from symtori.studies._tables import csv_text
+
+    _check_out(out, checkpoint, as_json)
+    chain, cases = FPUChain(N, alpha, beta), _grid(action, linear, paired)
+    chosen = _common.split_commas(mode) if mode else None
+    modes = list(checked_actions(chain, [1] * len(action), chosen)[0])
+    options = {"modes": chosen, "steps": steps, "degree": degree, "precision": precision, "grading": grading}
+    options |= {"method": method, "tolerance": tolerance, "memory_limit": memory_limit, "workers": workers}
+    with dask_client(scheduler) as client:
+        rows = sweep_tori(chain, cases, client, checkpoint, **options)
+
+    if as_json or (out is not None and out.suffix.lower() == ".json"):
+        text = json.dumps(_common.jsonable(rows, precision), indent=1) + "\n"
+    else:
+        transverse = [j for j in range(1, N) if j not in modes]
+        text = csv_text(_flat(row, modes, transverse, precision) for row in rows)
+    if out is None:
+        sys.stdout.write(text)
+    else:
+        out.write_text(text, encoding="utf-8")
+    converged, failed = (sum(bool(row[name]) for row in rows) for name in ("converged", "error"))
+    print(f"symtori: {converged} of {len(rows)} converged, {failed} failed", file=sys.stderr)
+    return 0 if converged else _common.FAILED

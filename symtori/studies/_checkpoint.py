@@ -1,0 +1,114 @@
+"""The file of finished cases: one line of JSON each, after a header. docs/sweeps.md has the format."""
+
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+from symtori._version import VERSION
+from symtori.errors import InputError
+
+FORMAT = "symtori checkpoint"
+FORMAT_VERSION = 1
+_LONGEST_LINE = 2**24
+
+
+def _checksum(case: str, result: Any) -> int:
+    return zlib.crc32(json.dumps([case, result], sort_keys=True, separators=(",", ":")).encode())
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    """The object on a line, or an empty one."""
+    try:
+        value = json.loads(line.decode("utf-8-sig"))
+    except (ValueError, RecursionError):
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _line(record: dict[str, Any]) -> bytes:
+    return json.dumps(record, allow_nan=False).encode() + b"\n"
+
+
+class Checkpoint:
+    """The results so far by case, each on disk before `add` returns. Without a path they are only in memory."""
+
+    def __init__(self, path: Any, settings: dict[str, Any]) -> None:
+        self.results: dict[str, Any] = {}
+        if not isinstance(path, str | os.PathLike | None):
+            raise InputError(f"checkpoint must be the name of a file, not {path!r:.60}")
+        self.path = None if path is None else Path(path).expanduser()
+        if self.path is None:
+            return
+        if self.path.exists() and not self.path.is_file():
+            raise InputError(f"checkpoint {self.path} is a folder or a device; name a file")
+        try:
+            with self.path.open("a+b") as file:
+                file.seek(0)
+                self._resume(file, json.loads(json.dumps(settings)))
+        except OSError as error:
+            raise InputError(f"checkpoint {self.path} cannot be used: {error.strerror}") from None
+
+    def add(self, case: str, result: Any) -> None:
+        """Keep the result of a case."""
+        if self.path is not None:
+            with self.path.open("ab") as file:
+                file.write(_line({"case": case, "result": result, "crc32": _checksum(case, result)}))
+                file.flush()
+                os.fsync(file.fileno())
+        self.results[case] = result
+
+    def _resume(self, file: IO[bytes], settings: dict[str, Any]) -> None:
+        """Read every case, and leave the file ready for the next. A file that is refused is not changed."""
+        header = _line(
+            {"format": FORMAT, "version": FORMAT_VERSION, "symtori": VERSION, "settings": settings}
+        )
+        last = file.readline(_LONGEST_LINE)
+        if last != header and header.startswith(last):  # new, or killed while it was made
+            file.write(header[len(last) :])
+            return
+        self._check_header(_parsed(last), settings)
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 2):
+            record = _parsed(line)
+            case, result = record.get("case"), record.get("result")
+            if isinstance(case, str) and record.get("crc32") == _checksum(case, result):
+                self.results[case] = result
+            elif not record and not line.endswith(b"\n") and len(line) < _LONGEST_LINE:
+                file.truncate(file.tell() - len(line))  # the write that a kill cut short
+                break
+            elif line.strip():
+                raise InputError(
+                    f"line {number} of checkpoint {self.path} is damaged; "
+                    "delete that line, and its case will be computed again"
+                )
+            last = line
+        if not last.endswith(b"\n"):
+            file.write(b"\n")
+
+    def _check_header(self, header: dict[str, Any], settings: dict[str, Any]) -> None:
+        version, theirs = header.get("version"), header.get("settings")
+        if header.get("format") == FORMAT and isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"checkpoint {self.path} has format version {version}, and this symtori reads up to "
+                f"{FORMAT_VERSION}; upgrade symtori"
+            )
+        if header.get("format") != FORMAT or version != FORMAT_VERSION or not isinstance(theirs, dict):
+            raise InputError(
+                f"{self.path} is no symtori checkpoint: its first line is not the header, in UTF-8. "
+                "It is left as it is; name another file"
+            )
+        differing = [name for name in settings | theirs if theirs.get(name) != settings.get(name)]
+        if differing:
+            changes = "; ".join(
+                f"{name} was {_shown(theirs.get(name))} and is now {_shown(settings.get(name))}"
+                for name in (["study"] if "study" in differing else differing)
+            )
+            raise InputError(
+                f"checkpoint {self.path} was made with other settings: {changes}. "
+                "Repeat those settings, or name another file"
+            )
+
+
+def _shown(setting: Any) -> str:
+    return "the default" if setting is None else f"{setting!s:.200}"

@@ -1,0 +1,114 @@
+"""Where cases run: processes of this machine, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing.context import SpawnContext, SpawnProcess
+from types import ModuleType
+from typing import Any
+
+from symtori import _inputs
+from symtori.errors import InputError
+
+_THREAD_COUNTS = (
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS",
+)  # fmt: skip
+_STARTING = threading.Lock()
+_CONNECTION_SECONDS = 10
+
+
+class _Worker(SpawnProcess):
+    """A process with one thread for arithmetic, which does not run the user's script again as it starts."""
+
+    def start(self) -> None:
+        with _STARTING:
+            main, saved = sys.modules["__main__"], {name: os.environ.get(name) for name in _THREAD_COUNTS}
+            sys.modules["__main__"] = ModuleType("__main__")
+            os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+            try:
+                super().start()
+            finally:
+                sys.modules["__main__"] = main
+                for name, value in saved.items():
+                    if value is None:
+                        del os.environ[name]
+                    else:
+                        os.environ[name] = value
+
+
+class _Context(SpawnContext):
+    """Starts workers and remembers them, so that an interrupted run need not wait for their cases."""
+
+    def __init__(self) -> None:
+        self.workers: list[_Worker] = []
+
+    def Process(self, *arguments: Any, **options: Any) -> _Worker:  # type: ignore[override]
+        self.workers.append(_Worker(*arguments, **options))
+        return self.workers[-1]
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def wait(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, args=[multiprocessing.parent_process()], daemon=True).start()
+
+
+@contextmanager
+def local_processes(workers: int) -> Iterator[Executor]:
+    """A pool that works alike from a notebook and from any script."""
+    context = _Context()
+    with ProcessPoolExecutor(workers, context, _follow_parent) as pool:
+        try:
+            yield pool
+        except BaseException:
+            for worker in context.workers:
+                if worker.is_alive():
+                    worker.terminate()
+            raise
+
+
+def checked_executor(executor: Any, workers: Any) -> Executor | int:
+    """The `executor` and `workers` arguments: an executor, or the number of local processes to start."""
+    if executor is None:
+        if workers is not None:
+            return _inputs.integer(workers, "workers", 1)
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if workers is not None:
+        raise InputError("workers counts local processes, and an executor has its own; give only one of them")
+    if hasattr(executor, "get_executor"):  # a Dask client
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r:.60}"
+        )
+    return executor
+
+
+@contextmanager
+def dask_client(address: str | None) -> Iterator[Any]:
+    """A client of the Dask scheduler at `address`; None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'symtori[dask]'") from None
+    if not address.strip():
+        raise InputError("--scheduler is empty; give an address such as tcp://HOST:8786")
+    try:
+        client = Client(address, timeout=_CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client

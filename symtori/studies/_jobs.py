@@ -1,0 +1,99 @@
+"""Independent cases on an executor, each kept as soon as it is finished."""
+
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future
+from functools import partial
+from queue import SimpleQueue
+from typing import Any
+
+from symtori._progress import progress_bar
+from symtori.errors import ConvergenceWarning
+from symtori.studies._checkpoint import Checkpoint
+from symtori.studies._executors import local_processes
+
+Job = Callable[[], Any]  # it pickles, and returns JSON values
+
+# The filter of warnings is global, so threads must take turns with it.
+_FILTERING = threading.Lock()
+
+
+def _run_quietly(job: Job) -> Any:
+    """Results say whether they converged, so no worker need warn of it."""
+    with _FILTERING, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        return job()
+
+
+def message(error: BaseException) -> str:
+    """An error on one line, with its class."""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}".removesuffix(": ")
+
+
+def _run_on(executor: Executor, jobs: Mapping[str, Job], keep: Callable[[str, Any], None]) -> dict[str, Any]:
+    """Pass each result to `keep` as it arrives, and return the errors of the other cases."""
+    finished: SimpleQueue[str] = SimpleQueue()
+    running: dict[str, Future[Any]] = {}
+    errors: dict[str, Any] = {}
+
+    def collect(case: str) -> None:
+        try:
+            result = running[case].result()
+        except Exception as error:
+            errors[case] = error
+        else:
+            keep(case, result)
+        del running[case]
+
+    try:
+        for case, job in jobs.items():
+            try:
+                running[case] = executor.submit(_run_quietly, job)
+            except BrokenExecutor as error:
+                errors[case] = error
+                continue
+            running[case].add_done_callback(partial(lambda case, _: finished.put(case), case))
+            while not finished.empty():
+                collect(finished.get())
+        while running:
+            collect(finished.get())
+    finally:
+        for case, future in running.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                keep(case, future.result())
+            future.cancel()
+    return errors
+
+
+def _run_locally(workers: int, jobs: Mapping[str, Job], keep: Callable[[str, Any], None]) -> dict[str, Any]:
+    """A worker that dies breaks its whole pool, so the cases that may have been running go again, alone."""
+    errors: dict[str, Any] = {}
+    batches = [list(jobs)]
+    while batches:
+        cases = batches.pop(0)
+        if cases:
+            with local_processes(min(workers, len(cases))) as pool:
+                errors |= (failed := _run_on(pool, {case: jobs[case] for case in cases}, keep))
+            lost = [case for case in cases if isinstance(failed.get(case), BrokenExecutor)]
+            if len(cases) > 1:
+                batches += [*([case] for case in lost[:workers]), lost[workers:]]
+    return errors
+
+
+def run_jobs(
+    jobs: Mapping[str, Job], executor: Executor | int, done: Checkpoint, progress: bool | None, title: str
+) -> dict[str, str]:
+    """Add to `done` the cases that it lacks, and return the message of each that raised or lost its worker."""
+    missing = {case: job for case, job in jobs.items() if case not in done.results}
+    with progress_bar(progress, title, total=len(missing)) as bar:
+
+        def keep(case: str, result: Any) -> None:
+            done.add(case, result)
+            bar.update()
+
+        if isinstance(executor, int):
+            errors = _run_locally(executor, missing, keep)
+        else:
+            errors = _run_on(executor, missing, keep)
+    return {case: message(error) for case, error in errors.items() if case not in done.results}

@@ -1,0 +1,186 @@
+"""Many tori of one system, as rows."""
+
+import inspect
+import math
+from contextlib import suppress
+from fractions import Fraction
+from functools import lru_cache, partial
+from typing import Any
+
+import mpmath
+from flint import arb
+
+from symtori import _inputs
+from symtori._precision import DOUBLE, Real, digits, to_real, working_precision
+from symtori.errors import InputError, LimitError, SymtoriError
+from symtori.models._chain import FPUChain
+from symtori.models._lowering import checked_actions
+from symtori.models._model import Model, checked_model
+from symtori.normal._elliptic_torus import elliptic_torus
+from symtori.studies._checkpoint import Checkpoint
+from symtori.studies._executors import checked_executor
+from symtori.studies._jobs import message, run_jobs
+
+_VECTORS = ("frequencies", "transverse_frequencies")
+_NUMBERS = ("energy", "residual")
+_FLAGS = ("norms_decay", "converged")
+
+
+@lru_cache(maxsize=4)
+def shared(system: Model) -> Model:
+    """A worker's first copy of a system, which remembers the expansions that all its tori share."""
+    return system
+
+
+def _failure(text: str) -> dict[str, Any]:
+    return dict.fromkeys(_VECTORS + _NUMBERS) | dict.fromkeys(_FLAGS, False) | {"error": text}
+
+
+def _torus_record(system: Model, actions: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """One case, with its numbers as text. Errors that may pass with another machine or limit are raised."""
+    try:
+        torus = elliptic_torus(shared(system), actions, **options, progress=False)
+        text = partial(digits, bits=torus.precision)
+        return (
+            {name: list(map(text, getattr(torus, name))) for name in _VECTORS}
+            | {name: text(getattr(torus, name)) for name in _NUMBERS}
+            | {name: bool(getattr(torus, name)) for name in _FLAGS}
+            | {"error": None}
+        )
+    except LimitError:
+        raise
+    except SymtoriError as error:
+        return _failure(message(error))
+
+
+def _number(text: str, bits: int) -> Real:
+    if bits == DOUBLE:
+        return float(text)
+    if text in ("+inf", "-inf", "nan"):
+        return mpmath.mpf(text)
+    with working_precision(bits + 64):
+        return to_real(arb(text), bits)
+
+
+def _row(record: Any, bits: int) -> dict[str, Any]:
+    if record["error"] is not None:
+        return _failure(str(record["error"]))
+    return (
+        {name: tuple(_number(text, bits) for text in record[name]) for name in _VECTORS}
+        | {name: _number(record[name], bits) for name in _NUMBERS}
+        | {name: bool(record[name]) for name in _FLAGS}
+        | {"error": None}
+    )
+
+
+def _checked_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
+    """The options of `elliptic_torus` with its defaults. One that no case could use is refused here, once."""
+    parameters = inspect.signature(elliptic_torus).parameters
+    defaults = {
+        name: p.default for name, p in parameters.items() if name not in ("system", "actions", "progress")
+    }
+    for name in sorted(given.keys() - defaults.keys()):
+        raise InputError(f"sweep_tori has no option {name!r}; those of a torus are {', '.join(defaults)}")
+    options = defaults | given
+    if options["modes"] is not None:
+        options["modes"] = _inputs.sequence(options["modes"], "modes")
+    if options["memory_limit"] is not None:
+        _inputs.positive(options["memory_limit"], "memory_limit")
+    # With no memory to work in, the call checks its arguments and stops.
+    with suppress(LimitError):
+        actions = ["1e-6"] * len(options["modes"] or [1])
+        elliptic_torus(model, actions, **options | {"memory_limit": Fraction(1, 10**12)}, progress=False)
+    return options
+
+
+def _setting(value: Any) -> Any:
+    """An option as the checkpoint has it, the same however its numbers were spelled."""
+    if isinstance(value, list):
+        return list(map(_setting, value))
+    try:
+        return str(_inputs.fraction(value, "option"))
+    except InputError:
+        return value
+
+
+def _settings(model: Model, options: dict[str, Any]) -> dict[str, Any]:
+    """All that a row depends on, apart from its actions."""
+    names = (
+        ("N", "alpha", "beta")
+        if isinstance(model, FPUChain)
+        else ("H", "coordinates", "momenta", "equilibrium")
+    )
+    system = {name: str(value) for name, value in zip(names, model._arguments(), strict=True)}
+    chosen = {name: _setting(value) for name, value in options.items() if name != "memory_limit"}
+    return {"study": "sweep_tori"} | system | chosen
+
+
+def _action(value: Any, bits: int) -> Any:
+    """An action as a row shows it; as text if it is no number."""
+    try:
+        return to_real(_inputs.fraction(value, "actions", bits), bits)
+    except InputError:
+        return str(value)
+    except OverflowError:
+        return math.inf
+
+
+def _cases(list_of_actions: Any) -> list[Any]:
+    # Iterating over a data frame would give the names of its columns.
+    table = list_of_actions.to_numpy() if hasattr(list_of_actions, "to_numpy") else list_of_actions
+    return _inputs.sequence(table, "list_of_actions")
+
+
+def sweep_tori(
+    system: Any,
+    list_of_actions: Any,
+    executor: Any = None,
+    checkpoint: Any = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """One row for each item of `list_of_actions`, in order, from `elliptic_torus` with these `options`.
+
+    A row has `actions`, `frequencies`, `transverse_frequencies` (tuples by mode), `energy`, `residual`,
+    `norms_decay`, `converged` and `error`. A case that fails has its message there, and None for its numbers.
+    `executor` is a `concurrent.futures` executor or a Dask client; by default `workers` local processes, one a
+    core. The file `checkpoint` keeps each finished case, and a later sweep computes only the others.
+
+    >>> import symtori as st
+    >>> rows = sweep_tori(st.FPUChain(4, beta="1/4"), ["1/100", -1], steps=4, degree=4)
+    >>> round(float(rows[0]["frequencies"][0]), 8), rows[1]["error"]
+    (0.76577828, 'InputError: actions must be positive, not -1')
+    """
+    model = checked_model(system)
+    cases, executor = _cases(list_of_actions), checked_executor(executor, workers)
+    options = _checked_options(model, options)
+    bits = _inputs.precision_bits(options["precision"])
+    done = Checkpoint(checkpoint, _settings(model, options))
+
+    jobs, errors, planned = {}, {}, []
+    for index, actions in enumerate(cases):
+        values = [actions]
+        try:
+            values = _inputs.sequence(actions, "actions")
+            modes, exact = checked_actions(model, values, options["modes"])
+        except InputError as error:
+            case = f"refused {index}"
+            errors[case] = message(error)
+        else:
+            case, values = ", ".join(map(str, exact)), list(exact)
+            jobs[case] = partial(_torus_record, model, exact, options | {"modes": modes})
+        planned.append((case, tuple(_action(value, bits) for value in values)))
+    errors |= run_jobs(jobs, executor, done, progress, "tori")
+
+    rows = []
+    for case, actions in planned:
+        try:
+            row = _failure(errors[case]) if case in errors else _row(done.results[case], bits)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"checkpoint {done.path} holds no row for the case {case}; delete the line of that case"
+            ) from None
+        rows.append({"actions": actions} | row)
+    return rows
