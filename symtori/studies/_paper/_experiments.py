@@ -1,0 +1,168 @@
+"""The cases that workers run, all in double precision. Arguments and results are JSON values."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from symtori import dynamics, normal
+from symtori._precision import DOUBLE
+from symtori.errors import EscapeError, InputError, NotEllipticError, ResonanceError
+from symtori.studies._jobs import message
+from symtori.studies._paper._plan import Chain, model
+from symtori.studies._sweep import shared
+
+Row = dict[str, Any]
+State = list[list[float]]  # x and y
+
+_NO_TORUS = (InputError, NotEllipticError, ResonanceError)
+# Ample for the frequency of a periodic orbit, whose lines are far apart.
+_SHORT_WINDOW = 4096
+
+
+def _finite(value: Any) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _semi_sinusoidal(chain: Chain, specific_energy: float) -> Any:
+    return model(chain).semi_sinusoidal(specific_energy=specific_energy, precision=DOUBLE)
+
+
+def variations_from(chain: Chain, states: list[State], window: int) -> list[Row]:
+    """The change of the first frequency along each orbit."""
+    x, y = zip(*states, strict=True)
+    found = dynamics.frequency_variation(model(chain), x, y, window, progress=False)
+    return [
+        {name: _finite(getattr(found, name)[i]) for name in ("frequency", "variation", "escape_time")}
+        for i in range(len(states))
+    ]
+
+
+def variations(chain: Chain, specific_energies: list[float], window: int) -> list[Row]:
+    """The same for semi-sinusoidal starts."""
+    rows = variations_from(chain, [_semi_sinusoidal(chain, energy) for energy in specific_energies], window)
+    return [{"specific_energy": energy} | row for energy, row in zip(specific_energies, rows, strict=True)]
+
+
+def mode_energies(chain: Chain, energy: float, window: int) -> Row:
+    """The energy in the largest line of modes 1 and 2, from a semi-sinusoidal start of this total energy."""
+    orbit = dynamics.integrate(model(chain), *_semi_sinusoidal(chain, energy / chain[1]), window, progress=False)
+    spectra = (dynamics.frequency_analysis(orbit.signals[:, j], "1/2", 3, progress=False) for j in (0, 1))
+    first, second = (float(abs(lines.frequencies[0]) * lines.amplitudes[0] ** 2 / 2) for lines in spectra)
+    return {"energy": energy, "energy_1": first, "energy_2": second, "ratio": second / first}
+
+
+def family(chain: Chain, start: float | None, stop: float | None, window: int) -> list[Row]:
+    """The paper's continuation, with the monodromy of each orbit."""
+    system = model(chain)
+    found = dynamics.continue_family(system, start=start, stop=stop, duration=window, progress=False)
+    rows = []
+    for orbit in found.tori:
+        floquet = dynamics.monodromy(system, orbit.x, orbit.y, orbit.period, progress=False)
+        rows.append(
+            {
+                "specific_energy": float(orbit.specific_energy),
+                "frequency": float(orbit.frequencies[0]),
+                "stable": bool(floquet.stable),
+                "breakdown": bool(orbit.specific_energy == found.breakdown),
+                "cosines": floquet.cosines.tolist(),
+                "state": [orbit.x.tolist(), orbit.y.tolist()],
+            }
+        )
+    return rows
+
+
+def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | None:
+    """A further step of the continuation, from one of its orbits to a given energy; None if it fails.
+
+    The error of the frequency is the search's tolerance and the integrator's error in energy, both relative.
+    """
+    system, point = model(chain), np.array(state)
+
+    def excess(factor: float) -> float:
+        return float(system.energy(*(point * factor), DOUBLE)) / system.N - specific_energy
+
+    for _ in range(2):  # the first search sheds the energy that scaling put across the torus
+        try:
+            x, y = point * brentq(excess, 0.5, 1.5)
+            found = dynamics.refine_torus(system, x, y, modes=[1], duration=_SHORT_WINDOW, progress=False)
+        except (EscapeError, ValueError):
+            return None
+        if not found.converged:
+            return None
+        point = np.array([found.x, found.y])
+    frequency = float(found.frequencies[0])
+    drift = dynamics.integrate(system, found.x, found.y, _SHORT_WINDOW, progress=False).energy_error
+    return {
+        "specific_energy": float(found.specific_energy),
+        "frequency": frequency,
+        "error": frequency * (float(found.tolerance) + float(drift)),
+    }
+
+
+def _torus(chain: Chain, actions: list[float], kind: str) -> Any:
+    """`kind` is a grading of the paper's method, or "newton"."""
+    choice: dict[str, Any] = {"method": kind} if kind == "newton" else {"grading": kind}
+    return normal.elliptic_torus(shared(model(chain)), actions, precision=DOUBLE, progress=False, **choice)
+
+
+def torus(chain: Chain, actions: list[float], kind: str) -> Row:
+    """A torus, what the paper's rules and the residual say of it, and its CPU time."""
+    started = time.thread_time()
+    try:
+        found = _torus(chain, actions, kind)
+    except _NO_TORUS as error:
+        nothing = dict.fromkeys(("specific_energy", "frequency", "residual", "seconds"))
+        return nothing | {"norms_decay": False, "converged": False, "error": message(error)}
+    return {
+        "specific_energy": _finite(found.energy / chain[1]),
+        "frequency": _finite(found.frequencies[0]),
+        "residual": _finite(found.residual),
+        "seconds": round(time.thread_time() - started, 3),
+        "norms_decay": bool(found.norms_decay) if found.steps else None,
+        "converged": bool(found.converged),
+        "error": None,
+    }
+
+
+def norms(chain: Chain, actions: list[float], grading: str) -> list[Row]:
+    """The norms of each step. In double the smallest would be round-off, so this alone is at 128 bits."""
+    found = normal.elliptic_torus(model(chain), actions, grading=grading, progress=False)
+    return [
+        {"step": step.number}
+        | {name: _finite(norm) for name, norm in step.norms.items()}
+        | {"norms_decay": bool(found.norms_decay)}
+        for step in found.steps
+    ]
+
+
+def limit(chain: Chain) -> Row:
+    """Where the family first stops being elliptic, by Newton's method."""
+    found = normal.stability_limit(model(chain), progress=False)
+    return {
+        "action": found.action,
+        "specific_energy": found.energy / chain[1],
+        "first_ratio": found.transverse_frequencies[0] / found.frequency,
+        "kind": found.kind,
+        "resonance": found.resonance,
+    }
+
+
+def remainder(chain: Chain, actions: list[float], grading: str) -> Row:
+    """The least Birkhoff remainder among semi-sinusoidal starts. The default degrees are the paper's."""
+    try:
+        form = normal.birkhoff(_torus(chain, actions, grading), progress=False)
+        start = form.closest_semi_sinusoidal()
+    except _NO_TORUS as error:
+        nothing = dict.fromkeys(("specific_energy", "remainder", "changes_sign", "bound", "terms"))
+        return nothing | {"error": message(error)}
+    return {
+        "specific_energy": _finite(start.specific_energy),
+        "remainder": _finite(start.remainder),
+        "changes_sign": bool(start.changes_sign),
+        "bound": _finite(start.bound),
+        "terms": sum(map(len, (form.normal_form, form.remainder, *form.generators))),
+        "error": None,
+    }

@@ -1,0 +1,87 @@
+"""The chains, grids and windows of the full run and of the quick one."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from symtori.models._chain import FPUChain
+
+Chain = tuple[str, int]  # the coupling that is 1/4, and N
+
+ALPHA4, BETA4, ALPHA8, BETA8 = CHAINS = (("alpha", 4), ("beta", 4), ("alpha", 8), ("beta", 8))
+GRADINGS = ("order", "harmonic")
+# A change of frequency six orders above round-off. Regular orbits of the longest chain stay under it.
+CHAOS = 1e-10
+# The mode energies of the map: half decades, and the paper's upper end.
+_MAP = (*(float(f"{10 ** (k / 2):.3g}") for k in range(-16, 1)), 2.2, 5.0)
+
+
+def model(chain: Chain) -> FPUChain:
+    return FPUChain(chain[1], **{chain[0]: "1/4"})
+
+
+def linear_frequency(chain: Chain, mode: int = 1) -> float:
+    return float(model(chain).frequencies[mode - 1])
+
+
+def rounded(value: float) -> float:
+    """A point of a grid, short enough for any machine to find it again in a checkpoint."""
+    return float(f"{value:.6g}")
+
+
+def log_grid(first: float, last: float, per_decade: float) -> list[float]:
+    return [rounded(value) for value in np.geomspace(first, last, round(per_decade * math.log10(last / first)) + 1)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Densities are in points a decade. Steps, degrees and the integrator's step are always the paper's."""
+
+    name: str
+    window: int
+    variation_density: int
+    map_energies: dict[str, tuple[float, ...]]  # by grading
+    ratio_density: int
+    family_window: int
+    legs: dict[Chain, tuple[tuple[float | None, float | None], ...]]  # each continuation's start and stop
+    torus_density: int
+    subdivisions: int  # of the interval in which the rules pass for the last time
+    remainder_stride: int
+
+    def actions(self, chain: Chain) -> list[float]:
+        """The grid of one-dimensional tori, from E/N = 0.001 to past the breakdown or the reach of the rules."""
+        unit = chain[1] / linear_frequency(chain)
+        return log_grid(1e-3 * unit, (2.5 if chain[1] == 4 else 0.5) * unit, self.torus_density)
+
+
+FULL = Plan(
+    name="full",
+    window=65536,
+    variation_density=36,
+    map_energies={"order": _MAP, "harmonic": _MAP[::2]},
+    ratio_density=4,
+    family_window=65536,
+    legs=dict.fromkeys(CHAINS, ((None, None),)),
+    torus_density=8,
+    subdivisions=14,
+    remainder_stride=2,
+)
+QUICK = Plan(
+    name="quick",
+    window=32768,
+    variation_density=12,
+    map_energies={"order": _MAP[::2], "harmonic": _MAP[::4]},
+    ratio_density=2,
+    family_window=8192,
+    # With a short window the continuation cannot hop over the resonance Omega = 5 omega, so it starts again.
+    legs={
+        ALPHA4: ((1e-3, None),),
+        BETA4: ((1e-3, None),),
+        ALPHA8: ((1e-3, 0.011), (0.03, 0.6)),
+        BETA8: ((1e-3, 0.05), (0.09, None)),
+    },
+    torus_density=3,
+    subdivisions=8,
+    remainder_stride=2,
+)

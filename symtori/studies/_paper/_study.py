@@ -1,0 +1,235 @@
+"""The tables behind the figures, each computed when it is first read."""
+
+import json
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from symtori.dynamics._integrator import LANES
+from symtori.errors import SymtoriError
+from symtori.studies._checkpoint import Checkpoint
+from symtori.studies._jobs import run_jobs
+from symtori.studies._paper import _experiments as experiments
+from symtori.studies._paper._experiments import Row
+from symtori.studies._paper._plan import (
+    ALPHA4,
+    BETA4,
+    CHAINS,
+    GRADINGS,
+    Chain,
+    Plan,
+    linear_frequency,
+    log_grid,
+    rounded,
+)
+
+# The columns that name a case, then an experiment and its arguments.
+Case = tuple[Any, ...]
+
+
+class UnfinishedError(SymtoriError, OSError):
+    """A worker was lost, or a case could not run."""
+
+
+def label(chain: Chain) -> Row:
+    return {"model": chain[0], "N": chain[1]}
+
+
+def select(rows: Iterable[Row], chain: Chain | None = None, **wanted: Any) -> list[Row]:
+    """The rows of a chain that have the wanted values."""
+    wanted |= label(chain) if chain else {}
+    return [row for row in rows if all(row.get(name) == value for name, value in wanted.items())]
+
+
+def columns(rows: Iterable[Row], *names: str) -> np.ndarray:
+    """Columns as floats, with NaN for an empty cell."""
+    return np.array([[row[name] for name in names] for row in rows], dtype=float).reshape(-1, len(names)).T
+
+
+def _batches(items: list[Any]) -> list[list[Any]]:
+    """As many orbits at a time as the integrator advances together."""
+    return [items[first : first + LANES] for first in range(0, len(items), LANES)]
+
+
+class Study:
+    """One run of a plan. `cases` are those that it has needed so far, and `computed` those not in `done` before."""
+
+    def __init__(self, plan: Plan, executor: Executor | int, done: Checkpoint, progress: bool | None) -> None:
+        self.plan, self._executor, self._done, self._progress = plan, executor, done, progress
+        self.cases: set[str] = set()
+        self.computed: set[str] = set()
+
+    def _table(self, title: str, cases: list[Case]) -> list[Row]:
+        """The rows of all the cases. An experiment gives one row, a list of them, or None."""
+        names = [f"{experiment.__name__} {json.dumps(arguments)}" for _, experiment, *arguments in cases]
+        jobs = {name: partial(*case[1:]) for name, case in zip(names, cases, strict=True)}
+        self.cases |= jobs.keys()
+        self.computed |= jobs.keys() - self._done.results.keys()
+        errors = run_jobs(jobs, self._executor, self._done, self._progress, title)
+        for name, error in errors.items():
+            raise UnfinishedError(
+                f"{len(errors)} of the cases for {title} could not run, such as {name:.80}: {error}. "
+                f"The finished ones are in {self._done.path}; run again to go on"
+            )
+        rows = []
+        for name, (head, *_) in zip(names, cases, strict=True):
+            result = self._done.results[name] or []
+            rows += [head | row for row in (result if isinstance(result, list) else [result])]
+        return rows
+
+    @cached_property
+    def variations(self) -> list[Row]:
+        chains = product(("alpha", "beta"), (16, 8, 4))
+        batches = _batches(log_grid(1e-4, 4, self.plan.variation_density))
+        cases = [(label(c), experiments.variations, c, b, self.plan.window) for c in chains for b in batches]
+        return self._table("frequency variations", cases)
+
+    @cached_property
+    def norms(self) -> list[Row]:
+        cases = [
+            ({"grading": grading, "action": action}, experiments.norms, ALPHA4, [action] * 2, grading)
+            for grading, action in product(GRADINGS[::-1], (1e-4, 1))
+        ]
+        return self._table("norms", cases)
+
+    @cached_property
+    def map(self) -> list[Row]:
+        cases, frequencies = [], [linear_frequency(ALPHA4, mode) for mode in (1, 2)]
+        for grading in GRADINGS[::-1]:
+            for pair in product(self.plan.map_energies[grading], repeat=2):
+                actions = [rounded(energy / nu) for energy, nu in zip(pair, frequencies, strict=True)]
+                names = ("grading", "energy_1", "energy_2", "action_1", "action_2")
+                head = dict(zip(names, (grading, *pair, *actions), strict=True))
+                cases.append((head, experiments.torus, ALPHA4, actions, grading))
+        return self._table("the map of 2D tori", cases)
+
+    def edge(self, grading: str) -> list[Row]:
+        """The map's diagonal edge: the lowest cell of each column that passes the rules, if one fails below it."""
+        energies = self.plan.map_energies[grading]
+        passing = (select(self.map, grading=grading, energy_1=energy, norms_decay=True) for energy in energies)
+        return [cells[0] for cells in passing if cells and cells[0]["energy_2"] > energies[0]]
+
+    @cached_property
+    def ratios(self) -> list[Row]:
+        energies = log_grid(1e-8, 5, self.plan.ratio_density)
+        cases = [({}, experiments.mode_energies, ALPHA4, energy, self.plan.window) for energy in energies]
+        return self._table("energies of the modes", cases)
+
+    def _families(self, chains: Iterable[Chain]) -> list[Row]:
+        cases = [
+            (label(chain) | {"leg": number}, experiments.family, chain, *leg, self.plan.family_window)
+            for chain in chains
+            for number, leg in enumerate(self.plan.legs[chain], 1)
+        ]
+        return self._table("continuations", cases)
+
+    @cached_property
+    def families(self) -> list[Row]:
+        return self._families(CHAINS[2:] + CHAINS[:2])  # the longest first
+
+    @cached_property
+    def limits(self) -> list[Row]:
+        return self._table("stability limits", [(label(chain), experiments.limit, chain) for chain in CHAINS])
+
+    def _tori(self, title: str, wanted: Iterable[tuple[Chain, str, float]], on_grid: bool) -> list[Row]:
+        cases = [
+            (label(c) | {"method": kind, "action": I, "on_grid": on_grid}, experiments.torus, c, [I], kind)
+            for c, kind, I in wanted
+        ]
+        return self._table(title, cases)
+
+    @cached_property
+    def lie_tori(self) -> list[Row]:
+        """Tori on the grid, and on a finer one just past the last that passes the rules."""
+        pairs = list(product(CHAINS, GRADINGS))
+        rows = self._tori("1D tori", ((*pair, I) for pair in pairs for I in self.plan.actions(pair[0])), True)
+        finer = []
+        for chain, grading in pairs:
+            grid = self.plan.actions(chain)
+            for last in select(rows, chain, method=grading, norms_decay=True)[-1:]:
+                factors = np.geomspace(1, grid[1] / grid[0], self.plan.subdivisions + 1)[1:-1]
+                finer += [(chain, grading, rounded(last["action"] * factor)) for factor in factors]
+        return sorted(rows + self._tori("the reach of the rules", finer, False), key=_by_action)
+
+    def accepted(self, chain: Chain, grading: str, stride: int = 1) -> list[Row]:
+        """The paper's dots: the tori of the grid that pass the rules, and the highest of all that do."""
+        passing = select(self.lie_tori, chain, method=grading, norms_decay=True)
+        grid = select(passing[:-1], on_grid=True)
+        return grid[::-1][::stride][::-1] + passing[-1:]
+
+    @cached_property
+    def newton_tori(self) -> list[Row]:
+        rows = self._tori("Newton's method", ((c, "newton", I) for c in CHAINS for I in self.plan.actions(c)), True)
+        near = [(c, "newton", rounded(0.99 * select(self.limits, c)[0]["action"])) for c in CHAINS]
+        return sorted(rows + self._tori("tori near the limits", near, False), key=_by_action)
+
+    @cached_property
+    def tori(self) -> list[Row]:
+        """Every 1D torus; a converged one with its distance from the continuation, and the errors stated."""
+        rows = [dict(row) for row in self.lie_tori + self.newton_tori]
+        cases = {}
+        for chain in CHAINS:
+            for row in select(rows, chain, converged=True):
+                if orbit := self._nearest_orbit(chain, row["specific_energy"]):
+                    head = label(chain) | {"action": row["action"]}
+                    arguments = chain, orbit["state"], rounded(row["specific_energy"])
+                    cases.setdefault((chain, row["action"]), (head, experiments.curve_point, *arguments))
+        points = self._table("the comparison", list(cases.values()))
+        for chain in CHAINS:
+            curve = columns(select(self.families, chain), "specific_energy", "frequency")
+            for point in select(points, chain):
+                slope = np.interp(point["specific_energy"], curve[0], np.gradient(curve[1], curve[0]))
+                for row in select(rows, chain, action=point["action"], converged=True):
+                    on_curve = point["frequency"] + slope * (row["specific_energy"] - point["specific_energy"])
+                    row["distance"] = float(abs(row["frequency"] - on_curve))
+                    row["stated_error"] = row["residual"] * row["frequency"]
+                    row["curve_error"] = point["error"]
+                    row["on_curve"] = row["distance"] <= row["stated_error"] + row["curve_error"]
+        return rows
+
+    def _nearest_orbit(self, chain: Chain, specific_energy: float) -> Row | None:
+        """The orbit of the continuation nearest in energy, if the continuation has come within one step."""
+        orbits = select(self.families, chain)
+        distances = np.abs(np.log(columns(orbits, "specific_energy")[0] / specific_energy))
+        return orbits[distances.argmin()] if len(orbits) > 1 and distances.min() < 0.2 else None
+
+    @cached_property
+    def floquet(self) -> list[Row]:
+        """Each orbit of the beta chain with N = 4: its Floquet angles, and the variation at 1.01 times it."""
+        orbits = self._families([BETA4])
+        states = [(1.01 * np.array(orbit["state"])).tolist() for orbit in orbits]
+        cases = [({}, experiments.variations_from, BETA4, batch, self.plan.window) for batch in _batches(states)]
+        rows = []
+        for orbit, nearby in zip(orbits, self._table("nearby orbits", cases), strict=True):
+            # Ω_1 / ω stays nearer to an integer than Ω_2 / ω. An unstable pair has no angle.
+            first, second = (float(np.arccos(c)) if abs(c) <= 1 else None for c in orbit["cosines"][::-1])
+            head = {name: orbit[name] for name in ("specific_energy", "stable")}
+            rows.append(head | {"theta_1": first, "theta_2": second, "variation": nearby["variation"]})
+        return rows
+
+    @cached_property
+    def remainders(self) -> list[Row]:
+        wanted = [
+            (ALPHA4, grading, cell, [cell["action_1"], cell["action_2"]])
+            for grading in GRADINGS[::-1]
+            for cell in self.edge(grading)
+        ] + [
+            (chain, grading, torus, [torus["action"]])
+            for chain, grading in product(CHAINS, GRADINGS)
+            for torus in self.accepted(chain, grading, self.plan.remainder_stride)
+        ]
+        cases = []
+        for chain, grading, torus, actions in wanted:
+            head = label(chain) | {"grading": grading, "dimension": len(actions)}
+            head |= dict(zip(("action_1", "action_2"), [*actions, None], strict=False))
+            head |= {"torus_residual": torus["residual"]}
+            cases.append((head, experiments.remainder, chain, actions, grading))
+        return self._table("Birkhoff remainders", cases)
+
+
+def _by_action(row: Row) -> tuple[Any, ...]:
+    return row["N"], row["model"], row["method"], row["action"]
