@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from symtori import dynamics, normal
 from symtori._precision import DOUBLE
 from symtori.errors import EscapeError, InputError, NotEllipticError, ResonanceError
+from symtori.models._lowering import PAPER_STEPS
 from symtori.studies._jobs import message
 from symtori.studies._paper._plan import Chain, model
 from symtori.studies._sweep import shared
@@ -48,7 +49,9 @@ def variations(chain: Chain, specific_energies: list[float], window: int) -> lis
 
 def mode_energies(chain: Chain, energy: float, window: int) -> Row:
     """The energy in the largest line of modes 1 and 2, from a semi-sinusoidal start of this total energy."""
-    orbit = dynamics.integrate(model(chain), *_semi_sinusoidal(chain, energy / chain[1]), window, progress=False)
+    orbit = dynamics.integrate(
+        model(chain), *_semi_sinusoidal(chain, energy / chain[1]), window, progress=False
+    )
     spectra = (dynamics.frequency_analysis(orbit.signals[:, j], "1/2", 3, progress=False) for j in (0, 1))
     first, second = (float(abs(lines.frequencies[0]) * lines.amplitudes[0] ** 2 / 2) for lines in spectra)
     return {"energy": energy, "energy_1": first, "energy_2": second, "ratio": second / first}
@@ -102,10 +105,12 @@ def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | Non
     }
 
 
-def _torus(chain: Chain, actions: list[float], kind: str) -> Any:
+def _torus(chain: Chain, actions: list[float], kind: str, steps: int | None = None) -> Any:
     """`kind` is a grading of the paper's method, or "newton"."""
     choice: dict[str, Any] = {"method": kind} if kind == "newton" else {"grading": kind}
-    return normal.elliptic_torus(shared(model(chain)), actions, precision=DOUBLE, progress=False, **choice)
+    return normal.elliptic_torus(
+        shared(model(chain)), actions, steps=steps, precision=DOUBLE, progress=False, **choice
+    )
 
 
 def torus(chain: Chain, actions: list[float], kind: str) -> Row:
@@ -128,12 +133,17 @@ def torus(chain: Chain, actions: list[float], kind: str) -> Row:
 
 
 def norms(chain: Chain, actions: list[float], grading: str) -> list[Row]:
-    """The norms of each step. In double the smallest would be round-off, so this alone is at 128 bits."""
-    found = normal.elliptic_torus(model(chain), actions, grading=grading, progress=False)
+    """The norms of the generating functions. Series that break down are cut at the most steps they allow."""
+    errors = []
+    for steps in range(PAPER_STEPS, 0, -1):
+        try:
+            found = _torus(chain, actions, grading, steps)
+            break
+        except _NO_TORUS as error:
+            errors.append(message(error))
+    verdict = {"norms_decay": not errors and bool(found.norms_decay), "error": errors[0] if errors else None}
     return [
-        {"step": step.number}
-        | {name: _finite(norm) for name, norm in step.norms.items()}
-        | {"norms_decay": bool(found.norms_decay)}
+        {"step": step.number} | {name: _finite(norm) for name, norm in step.norms.items()} | verdict
         for step in found.steps
     ]
 

@@ -31,7 +31,10 @@ def rounded(value: float) -> float:
 
 
 def log_grid(first: float, last: float, per_decade: float) -> list[float]:
-    return [rounded(value) for value in np.geomspace(first, last, round(per_decade * math.log10(last / first)) + 1)]
+    return [
+        rounded(value)
+        for value in np.geomspace(first, last, round(per_decade * math.log10(last / first)) + 1)
+    ]
 
 
 @dataclass(frozen=True)

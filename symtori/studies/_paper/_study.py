@@ -27,6 +27,7 @@ from symtori.studies._paper._plan import (
     rounded,
 )
 
+ROUND_OFF = 1e-16  # of a frequency near 1
 # The columns that name a case, then an experiment and its arguments.
 Case = tuple[Any, ...]
 
@@ -48,6 +49,11 @@ def select(rows: Iterable[Row], chain: Chain | None = None, **wanted: Any) -> li
 def columns(rows: Iterable[Row], *names: str) -> np.ndarray:
     """Columns as floats, with NaN for an empty cell."""
     return np.array([[row[name] for name in names] for row in rows], dtype=float).reshape(-1, len(names)).T
+
+
+def slope(x: np.ndarray, y: np.ndarray) -> float:
+    """The power of x that fits y best; NaN with fewer than two points."""
+    return float(np.polyfit(np.log(x), np.log(y), 1)[0]) if len(x) > 1 else np.nan
 
 
 def _batches(items: list[Any]) -> list[list[Any]]:
@@ -110,7 +116,9 @@ class Study:
     def edge(self, grading: str) -> list[Row]:
         """The map's diagonal edge: the lowest cell of each column that passes the rules, if one fails below it."""
         energies = self.plan.map_energies[grading]
-        passing = (select(self.map, grading=grading, energy_1=energy, norms_decay=True) for energy in energies)
+        passing = (
+            select(self.map, grading=grading, energy_1=energy, norms_decay=True) for energy in energies
+        )
         return [cells[0] for cells in passing if cells and cells[0]["energy_2"] > energies[0]]
 
     @cached_property
@@ -163,7 +171,9 @@ class Study:
 
     @cached_property
     def newton_tori(self) -> list[Row]:
-        rows = self._tori("Newton's method", ((c, "newton", I) for c in CHAINS for I in self.plan.actions(c)), True)
+        rows = self._tori(
+            "Newton's method", ((c, "newton", I) for c in CHAINS for I in self.plan.actions(c)), True
+        )
         near = [(c, "newton", rounded(0.99 * select(self.limits, c)[0]["action"])) for c in CHAINS]
         return sorted(rows + self._tori("tori near the limits", near, False), key=_by_action)
 
@@ -184,7 +194,9 @@ class Study:
             for point in select(points, chain):
                 slope = np.interp(point["specific_energy"], curve[0], np.gradient(curve[1], curve[0]))
                 for row in select(rows, chain, action=point["action"], converged=True):
-                    on_curve = point["frequency"] + slope * (row["specific_energy"] - point["specific_energy"])
+                    on_curve = point["frequency"] + slope * (
+                        row["specific_energy"] - point["specific_energy"]
+                    )
                     row["distance"] = float(abs(row["frequency"] - on_curve))
                     row["stated_error"] = row["residual"] * row["frequency"]
                     row["curve_error"] = point["error"]
@@ -202,7 +214,9 @@ class Study:
         """Each orbit of the beta chain with N = 4: its Floquet angles, and the variation at 1.01 times it."""
         orbits = self._families([BETA4])
         states = [(1.01 * np.array(orbit["state"])).tolist() for orbit in orbits]
-        cases = [({}, experiments.variations_from, BETA4, batch, self.plan.window) for batch in _batches(states)]
+        cases = [
+            ({}, experiments.variations_from, BETA4, batch, self.plan.window) for batch in _batches(states)
+        ]
         rows = []
         for orbit, nearby in zip(orbits, self._table("nearby orbits", cases), strict=True):
             # Ω_1 / ω stays nearer to an integer than Ω_2 / ω. An unstable pair has no angle.

@@ -1,0 +1,168 @@
+"""What the paper says of chaos: figures 1 and 5."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, CHAOS, Chain
+from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, number
+from symtori.studies._paper._study import ROUND_OFF, Study, columns, select
+
+_BY_EYE = (
+    f"The paper reads its thresholds off a plot. Here an orbit is chaotic if it escapes or its variation is above "
+    f"{CHAOS:g}, and a resonance narrower than the grid is met or missed by chance."
+)
+
+
+class Transition(NamedTuple):
+    """The chaotic energies of a chain, and the threshold that best parts them from the regular ones."""
+
+    chaotic: np.ndarray
+    threshold: float
+
+    @property
+    def onset(self) -> float:
+        return float(self.chaotic[0]) if len(self.chaotic) else math.nan
+
+    def between(self, low: float, high: float) -> int:
+        return int(((low < self.chaotic) & (self.chaotic < high)).sum())
+
+
+def transition(energies: np.ndarray, variations: np.ndarray) -> Transition:
+    chaotic = ~(variations <= CHAOS)
+    misplaced = [chaotic[:cut].sum() + (~chaotic[cut:]).sum() for cut in range(len(energies) + 1)]
+    return Transition(energies[chaotic], float(np.append(energies, math.nan)[np.argmin(misplaced)]))
+
+
+def _scan(study: Study, chain: Chain) -> np.ndarray:
+    return columns(select(study.variations, chain), "specific_energy", "variation")
+
+
+def transition_of(study: Study, chain: Chain) -> Transition:
+    return transition(*_scan(study, chain))
+
+
+def _thresholds(study: Study) -> list[Claim]:
+    claims = []
+    for chain, what, paper in (
+        (ALPHA4, "onset", 0.3),
+        (ALPHA4, "threshold", 1),
+        (ALPHA8, "threshold", 0.2),
+        (("alpha", 16), "threshold", 0.02),
+        (BETA4, "threshold", 1),
+        (BETA8, "threshold", 0.2),
+    ):
+        ours = getattr(transition_of(study, chain), what)
+        subject = f"{name(chain)}: E/N {'of the first chaotic orbit' if what == 'onset' else 'where chaos prevails'}"
+        claims.append(claim(1, subject, f"{paper}", number(ours), READ_OFF, near(ours, paper), _BY_EYE))
+    return claims
+
+
+def _bands(study: Study) -> list[Claim]:
+    claims = []
+    for chain, low, high in ((ALPHA8, 0.05, 0.2), (BETA8, 0.05, 0.1)):
+        energies = _scan(study, chain)[0]
+        count, total = (
+            transition_of(study, chain).between(low, high),
+            ((low < energies) & (energies < high)).sum(),
+        )
+        subject, ours = f"{name(chain)}: chaos for E/N from {low} to {high}", f"{count} of {total} orbits"
+        claims.append(claim(1, subject, "in narrow bands", ours, "some, not all", 0 < count < total, _BY_EYE))
+    return claims
+
+
+def _trends(study: Study) -> list[Claim]:
+    energies, changes = _scan(study, BETA4)
+    floor = changes[energies <= 1].max()
+    means = []
+    for N in (4, 8, 16):
+        energies, changes = _scan(study, ("alpha", N))
+        means.append(10 ** np.log10(np.maximum(changes[energies < 0.01], ROUND_OFF)).mean())
+    widths = {
+        coupling: [(found := transition_of(study, (coupling, N))).threshold / found.onset for N in (4, 8, 16)]
+        for coupling in ("alpha", "beta")
+    }
+    alpha, beta = (", ".join(number(width, 2) for width in widths[coupling]) for coupling in widths)
+    return [
+        claim(
+            1,
+            f"{name(BETA4)}: the variation up to E/N = 1",
+            "round-off",
+            f"at most {number(floor, 2)}",
+            f"under {CHAOS:g}",
+            floor <= CHAOS,
+            _BY_EYE,
+        ),
+        claim(
+            1,
+            "α: the variation of regular orbits, for N = 4, 8, 16",
+            "grows with N",
+            ", ".join(number(mean, 2) for mean in means),
+            "geometric means under E/N = 0.01 rise",
+            means[0] < means[1] < means[2],
+            "Most of these variations are under the round-off of double, which the paper's long double resolves.",
+        ),
+        claim(
+            1,
+            "Ratio of the energy where chaos prevails to its onset, for N = 4, 8, 16",
+            "sharper for β",
+            f"α: {alpha}; β: {beta}",
+            "no larger for β, at each N",
+            all(b <= a for a, b in zip(*widths.values(), strict=True)),
+            _BY_EYE,
+        ),
+    ]
+
+
+def of_figure_1(study: Study) -> list[Claim]:
+    return _thresholds(study) + _bands(study) + _trends(study)
+
+
+def _resonant_ends(study: Study) -> list[Claim]:
+    claims = []
+    for chain in CHAINS:
+        limit = select(study.limits, chain)[0]
+        ours = f"{limit['resonance']} at E/N = {limit['specific_energy']:.5g}".replace("*", " ")
+        ours = ours.replace("Omega", "Ω of mode ").replace("omega1", "ω")
+        subject = f"{name(chain)}: what ends the family, by Newton's method"
+        if chain == BETA4:
+            agrees = abs(limit["first_ratio"] - 2) < 1e-3
+            row = "Ω₁ = 2ω (Ω₁ is of mode 2)", ours, "Ω₁/ω within 0.001 of 2", agrees
+        else:
+            row = (
+                "a resonance",
+                ours,
+                "the first loss of ellipticity is at one",
+                limit["resonance"] is not None,
+            )
+        claims.append(claim(5, subject, *row, "The family ends in another way."))
+    return claims
+
+
+def of_figure_5(study: Study) -> list[Claim]:
+    angles, changes = columns(study.floquet, "theta_1", "variation")
+    changes = np.maximum(changes, ROUND_OFF)
+    jump = math.log10(changes[-1] / np.median(changes))
+    return [
+        claim(
+            5,
+            "The angle −θ₁ at low energy",
+            "about −1",
+            f"−{angles[0]:.3f}",
+            "within 0.1",
+            abs(angles[0] - 1) < 0.1,
+            "The first orbit of the continuation is not in the linear regime.",
+        ),
+        claim(
+            5,
+            "Rise of the variation at the last orbit, over the median",
+            "8 orders",
+            f"{jump:.1f} orders",
+            "within 2 orders",
+            abs(jump - 8) <= 2,
+            "The size of the jump depends on how near to the breakdown the last orbit falls, and on the level of "
+            "round-off before it. The last few orbits, scaled by 1.01, are all past the breakdown here.",
+        ),
+        *_resonant_ends(study),
+    ]

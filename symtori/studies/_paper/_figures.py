@@ -1,0 +1,196 @@
+"""The six figures, drawn from a study's tables without opening a window."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from symtori.normal._plots import _STYLES as NORM_STYLES
+from symtori.studies._paper._plan import ALPHA4, BETA4, CHAINS, CHAOS, GRADINGS, Chain
+from symtori.studies._paper._study import ROUND_OFF, Study, columns, select
+
+_ENERGY = "specific energy $E/N$"
+_VARIATION = r"$|\Delta\omega_1|$"
+_COLOURS = {"order": "#0072B2", "harmonic": "#E69F00", "newton": "#C0143C"}
+_MARKS: dict[str, dict[str, Any]] = {
+    "order": {"marker": "o", "markersize": 5},
+    "harmonic": {"marker": "s", "markersize": 8},
+    "newton": {"marker": "x", "markersize": 5},
+}
+
+
+def _panels(rows: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(11, height), layout="constrained")
+    axes = figure.subplots(rows, 2, **options)
+    for ax in axes.flat:
+        ax.grid(alpha=0.25)
+    return figure, axes
+
+
+def _legend(figure: Figure, count: int) -> None:
+    """One legend under the panels, where it covers no point."""
+    entries = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=count, frameon=False)
+
+
+def _title(chain: Chain) -> str:
+    return rf"$\{chain[0]} = 1/4$, $N = {chain[1]}$"
+
+
+def _points(ax: Any, x: Any, y: Any, kind: str, filled: bool = True, **options: Any) -> None:
+    face = {} if filled else {"markerfacecolor": "none"}
+    ax.plot(x, y, **{"linestyle": "none", "color": _COLOURS[kind]} | _MARKS[kind] | face | options)
+
+
+def _variation_axes(ax: Any) -> None:
+    ax.axhline(CHAOS, color="grey", linestyle=":", label="taken as chaotic above this level")
+    ax.set(xscale="log", yscale="log", xlabel=_ENERGY, ylabel=rf"{_VARIATION} (0 is drawn at $10^{{-17}}$)")
+
+
+def variation(study: Study) -> Figure:
+    figure, axes = _panels(1, 4.8, sharey=True)
+    for ax, coupling in zip(axes, ("alpha", "beta"), strict=True):
+        for N, colour, height in ((4, "tab:red", 0.3), (8, "tab:green", 1), (16, "tab:blue", 3.3)):
+            energy, change = columns(select(study.variations, (coupling, N)), "specific_energy", "variation")
+            style = {"color": colour, "markersize": 3.5, "linewidth": 0.4}
+            ax.plot(energy, np.maximum(change, ROUND_OFF / 10), ".-", label=f"$N = {N}$", **style)
+            escaped = energy[np.isnan(change)]
+            ax.plot(escaped, np.full(len(escaped), height), "^", **style)
+        ax.plot([], [], "^", color="grey", markersize=4, label="the orbit escapes")
+        _variation_axes(ax)
+        ax.set_title(rf"$\{coupling} = 1/4$")
+        ax.label_outer()
+    _legend(figure, 5)
+    return figure
+
+
+def norms(study: Study) -> Figure:
+    figure, axes = _panels(2, 7.5, sharex=True, sharey="col")
+    for row, grading in zip(axes, GRADINGS, strict=True):
+        for ax, (action, text) in zip(row, ((1e-4, "10^{-4}"), (1, "1")), strict=True):
+            steps = select(study.norms, grading=grading, action=action)
+            if steps[0]["error"]:
+                note = f"the series break down;\nshown with {len(steps)} steps"
+                ax.text(0.97, 0.05, note, ha="right", transform=ax.transAxes)
+            for name, (label, marker) in NORM_STYLES.items():
+                step, norm = columns(steps, "step", name)
+                shown = np.where(norm > 0, norm, np.nan)
+                ax.plot(step, shown, marker=marker, linewidth=0.8, markerfacecolor="none", label=label)
+            ax.set(yscale="log", ylabel="norm", title=rf"$I^* = ({text}, {text})$, grading by {grading}")
+            ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for ax in axes[-1]:
+        ax.set_xlabel("step $r$")
+    figure.suptitle(_title(ALPHA4))
+    _legend(figure, 5)
+    return figure
+
+
+def convergence_map(study: Study) -> Figure:
+    figure, axes = _panels(2, 10)
+    curve = columns(study.ratios, "energy_1", "energy_2")
+    kinds = (
+        ({"norms_decay": True, "converged": True}, "o", "black", "rules (A) and (B) pass; residual ≤ 1e-6"),
+        ({"norms_decay": True, "converged": False}, "o", "silver", "the rules pass; residual > 1e-6"),
+        ({"norms_decay": False}, "^", "none", "the rules fail"),
+    )
+    for ax, grading in zip(axes[:, 0], GRADINGS, strict=True):
+        for wanted, marker, face, label in kinds:
+            cells = columns(select(study.map, grading=grading, **wanted), "energy_1", "energy_2")
+            ax.plot(*cells, marker, color="black", markerfacecolor=face, markeredgewidth=0.6, label=label)
+        ax.plot(*curve, color=_COLOURS["newton"], label="semi-sinusoidal starts")
+        ax.set(xscale="log", yscale="log", xlim=(4e-9, 12), ylim=(4e-9, 12))
+        ax.set(xlabel=r"$\nu_1 I_1^*$", ylabel=r"$\nu_2 I_2^*$", title=f"2D tori, grading by {grading}")
+    axes[0, 1].loglog(*columns(study.ratios, "energy", "ratio"), ".-", color=_COLOURS["newton"])
+    axes[0, 1].set(xlabel="total energy $E$", ylabel="$E_2 / E_1$", title="Energies of the largest lines")
+    axes[1, 1].axis("off")
+    axes[1, 1].legend(*axes[0, 0].get_legend_handles_labels(), loc="center", frameon=False)
+    figure.suptitle(_title(ALPHA4))
+    return figure
+
+
+def _frequency_panel(ax: Any, study: Study, chain: Chain) -> None:
+    orbits = select(study.families, chain)
+    for leg in {orbit["leg"] for orbit in orbits}:
+        curve = columns(select(orbits, leg=leg), "specific_energy", "frequency")
+        ax.plot(*curve, color="black", linewidth=1, zorder=3, label="continuation")
+    unstable = columns(select(orbits, stable=False), "specific_energy", "frequency")
+    ax.plot(*unstable, "|", color="black", markersize=14, label="its orbit is unstable")
+    for grading in GRADINGS[::-1]:
+        for converged, text in ((True, "converged"), (False, "the rules pass, residual > 1e-6")):
+            tori = select(study.accepted(chain, grading), converged=converged)
+            points = columns(tori, "specific_energy", "frequency")
+            _points(ax, *points, grading, converged, label=f"grading by {grading}: {text}")
+    newton = columns(select(study.newton_tori, chain, converged=True), "specific_energy", "frequency")
+    _points(ax, *newton, "newton", zorder=4, label="Newton's method (ours, not in the paper)")
+    limit = select(study.limits, chain)[0]["specific_energy"]
+    ax.axvline(limit, color=_COLOURS["newton"], linestyle=":", label="first loss of ellipticity (ours)")
+    ax.set(xscale="log", ylabel=r"frequency $\omega_1$", title=_title(chain))
+
+
+def _distance_panel(ax: Any, study: Study, chain: Chain) -> None:
+    compared = [row for row in select(study.tori, chain) if "distance" in row]
+    for kind in (*GRADINGS[::-1], "newton"):
+        rows = select(compared, method=kind)
+        energy, distance, *errors = columns(
+            rows, "specific_energy", "distance", "stated_error", "curve_error"
+        )
+        _points(ax, energy, np.maximum(distance, ROUND_OFF) / sum(errors), kind)
+    ax.axhline(1, color="black", linewidth=0.8)
+    ax.set(yscale="log", xlabel=_ENERGY, ylabel="distance to curve\nover stated errors")
+
+
+def frequencies(study: Study) -> Figure:
+    figure, axes = _panels(4, 11.5, height_ratios=(3, 1, 3, 1))
+    for index, chain in enumerate(CHAINS):
+        above, below = axes[index // 2 * 2 :, index % 2][:2]
+        below.sharex(above)
+        _frequency_panel(above, study, chain)
+        _distance_panel(below, study, chain)
+        above.tick_params(labelbottom=False)
+    _legend(figure, 2)
+    return figure
+
+
+def floquet(study: Study) -> Figure:
+    figure, (left, right) = _panels(1, 4.8, sharex=True)
+    energy, first, second, change = columns(
+        study.floquet, "specific_energy", "theta_1", "theta_2", "variation"
+    )
+    for j, (angle, style) in enumerate(((first, ".--"), (second, ".-"), (0 * energy, "-"))):
+        left.plot(energy, angle, style, color=f"C{j}", linewidth=1, label=rf"$\pm\theta_{j + 1}$")
+        left.plot(energy, -angle, style, color=f"C{j}", linewidth=1)
+    left.set(xlabel=_ENERGY, ylabel="angle of the Floquet multipliers (radians)", ylim=(-np.pi, np.pi))
+    left.set_title("The orbits of the continuation")
+    right.plot(energy, np.maximum(change, ROUND_OFF / 10), ".-", color="black", linewidth=0.5)
+    _variation_axes(right)
+    right.set(xscale="linear", title="Starts at 1.01 times each orbit")
+    figure.suptitle(_title(BETA4))
+    _legend(figure, 4)
+    return figure
+
+
+def remainders(study: Study) -> Figure:
+    figure, axes = _panels(2, 9)
+    for ax, chain in zip(axes.flat, CHAINS, strict=True):
+        for grading in GRADINGS[::-1]:
+            for dimension, line in ((1, "-"), (2, "--")):
+                rows = select(study.remainders, chain, grading=grading, dimension=dimension, error=None)
+                if rows:
+                    label = f"{dimension}D tori, grading by {grading}: sum of |terms|"
+                    bounds = columns(rows, "specific_energy", "bound")
+                    _points(ax, *bounds, grading, dimension == 2, linestyle=line, linewidth=1, label=label)
+                least = columns(select(rows, changes_sign=False), "specific_energy", "remainder")
+                _points(ax, *least, grading, marker="v", markersize=4)
+        ax.set(xscale="log", yscale="log", xlabel=_ENERGY, title=_title(chain))
+        ax.set_ylabel(rf"remainder $\mathcal{{R}}^{{({5 if chain[1] == 4 else 1})}}$")
+    text = r"least $|\mathcal{R}|$; no mark where $\mathcal{R}$ changes sign, and the least is 0"
+    axes[-1, -1].add_line(
+        Line2D([], [], color="grey", marker="v", markersize=4, linestyle="none", label=text)
+    )
+    _legend(figure, 2)
+    return figure

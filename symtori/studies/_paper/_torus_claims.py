@@ -1,0 +1,190 @@
+"""What the paper says of its normal forms: figures 2, 3 and 4."""
+
+import math
+
+import numpy as np
+
+from symtori.studies._paper._chaos_claims import transition_of
+from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, GRADINGS, Chain
+from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, number
+from symtori.studies._paper._study import Study, columns, select, slope
+
+_GRADING = (
+    "The paper leaves open to which step a term goes after a bracket. The norms, and so the rules (A) and (B), "
+    "depend on that choice, and neither of symtori's two gradings is known to be the paper's."
+)
+_RISING = ("chi0", "chi1", "Y2", "X2")
+_SYMBOLS = {"chi0": "χ₀", "chi1": "χ₁", "X2": "X₂", "Y2": "Y₂", "D": "D"}
+
+
+def _norm_claims(study: Study, grading: str) -> list[Claim]:
+    small, large = (select(study.norms, grading=grading, action=action) for action in (1e-4, 1))
+    fall = math.log10(small[0]["X2"] / small[-1]["X2"])
+    ranked = sorted(_RISING, key=lambda norm: np.log(columns(small, norm)).mean())
+    least = sum(all(step["D"] < step[norm] for norm in _RISING) for step in small)
+    growth = f"X₂ goes from {large[0]['X2']:.2g} to {large[-1]['X2']:.2g}"
+    rows = [
+        (
+            "fall of the norms in 12 steps at I* = (1e-4, 1e-4)",
+            "6 or 7 orders",
+            f"X₂: {fall:.1f} orders",
+            "from 5.5 to 7.5",
+            5.5 <= fall <= 7.5,
+        ),
+        (
+            "their order in size",
+            " < ".join(map(_SYMBOLS.__getitem__, _RISING)),
+            " < ".join(map(_SYMBOLS.__getitem__, ranked)),
+            "by geometric mean",
+            tuple(ranked) == _RISING,
+        ),
+        (
+            "the norm of D",
+            "the smallest",
+            f"the smallest at {least} of {len(small)} steps",
+            "at most steps",
+            least > len(small) / 2,
+        ),
+        (
+            "the norms at I* = (1, 1)",
+            "no decay",
+            "the series break down" if large[0]["error"] else growth,
+            "the rules fail",
+            not large[0]["norms_decay"],
+        ),
+    ]
+    return [claim(2, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+
+
+def of_figure_2(study: Study) -> list[Claim]:
+    return [row for grading in GRADINGS for row in _norm_claims(study, grading)]
+
+
+def _map_claims(study: Study, grading: str) -> list[Claim]:
+    passing = columns(select(study.map, grading=grading, norms_decay=True), "energy_1", "energy_2")
+    highest = passing.min(axis=0).max(initial=0)
+    curve, edge = (
+        columns(study.ratios, "energy_1", "energy_2"),
+        columns(study.edge(grading), "energy_1", "energy_2"),
+    )
+    margin = np.exp(np.log(passing[1]) - np.interp(np.log(passing[0]), *np.log(curve))).min(initial=math.inf)
+    slopes = slope(*edge), slope(*curve)
+    rows = [
+        (
+            "the highest energy that both modes have on a torus that passes the rules",
+            "about 1",
+            number(highest),
+            "at least 0.3",
+            highest >= 0.3,
+        ),
+        (
+            "the tori that pass, and the curve of semi-sinusoidal starts",
+            "well apart",
+            f"E₂ is at least {number(margin, 2)} times the curve's",
+            "over 3 times",
+            margin > 3,
+        ),
+        (
+            "the slopes of the map's edge and of that curve",
+            "parallel",
+            " and ".join(f"{value:.2f}" for value in slopes),
+            "within 0.3",
+            abs(slopes[0] - slopes[1]) <= 0.3,
+        ),
+    ]
+    return [claim(3, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+
+
+def of_figure_3(study: Study) -> list[Claim]:
+    return [row for grading in GRADINGS for row in _map_claims(study, grading)]
+
+
+def _breakdown(study: Study, chain: Chain) -> float:
+    """The specific energy of the continuation's last orbit."""
+    return float(columns(select(study.families, chain), "specific_energy").max(initial=0)) or math.nan
+
+
+def _superposition(study: Study, chain: Chain) -> Claim:
+    converged = select(study.tori, chain, converged=True)
+    compared = [row for row in converged if "on_curve" in row]
+    lying = select(compared, on_curve=True)
+    ours = f"{len(lying)} of {len(compared)}, to {number(columns(compared, 'distance').max(initial=0), 2)}"
+    if len(compared) < len(converged):
+        ours += f"; the search finds no orbit for {len(converged) - len(compared)} more"
+    return claim(
+        4,
+        f"{name(chain)}: converged tori on the continuation's curve",
+        "nearly perfect",
+        ours,
+        "all, within the errors stated",
+        len(lying) == len(compared) if compared else None,
+        "The two halves of symtori contradict each other." if compared else "No torus could be compared.",
+    )
+
+
+def _breakdown_claims(study: Study) -> list[Claim]:
+    ours = _breakdown(study, BETA4)
+    stops = "Where the continuation stops depends on where its steps land among the resonances."
+    subject = f"{name(BETA4)}: E/N at the breakdown"
+    claims = [claim(4, subject, "1.25", number(ours, 5), "within 1 %", abs(ours / 1.25 - 1) <= 0.01, stops)]
+    for chain in (BETA4, BETA8, ALPHA4, ALPHA8):
+        end, chaos = _breakdown(study, chain), transition_of(study, chain).threshold
+        row = (
+            ("about the same", READ_OFF, near(end, chaos))
+            if chain[0] == "beta"
+            else ("higher", "higher", end > chaos)
+        )
+        subject = f"{name(chain)}: the breakdown, beside the chaos of figure 1"
+        claims.append(claim(4, subject, row[0], f"{number(end)} and {number(chaos)}", *row[1:], stops))
+    return claims
+
+
+def _reach_claims(study: Study, grading: str) -> list[Claim]:
+    claims = []
+    for chain, paper, criterion, low, high in (
+        (BETA4, "93 %", "within 3 points", 90, 96),
+        (BETA8, "64 %", "within 3 points", 61, 67),
+        (ALPHA4, "good", "over a third", 100 / 3, math.inf),
+        (ALPHA8, "far from it", "under a third", 0, 100 / 3),
+    ):
+        share, ours = 0.0, "no torus passes"
+        for last in study.accepted(chain, grading)[-1:]:
+            share = 100 * last["specific_energy"] / _breakdown(study, chain)
+            residual = number(last["residual"] or math.inf, 1)
+            ours = f"{share:.0f} % (E/N = {last['specific_energy']:.3g}, residual {residual})"
+        reason = _GRADING
+        if chain[1] == 8:
+            reason += (
+                " For N = 8 the breakdown itself depends on which resonances the continuation hops over."
+            )
+        subject = f"{name(chain, 'by ' + grading)}: share of the breakdown energy at which the rules pass"
+        claims.append(claim(4, subject, paper, ours, criterion, low <= share <= high, reason))
+    return claims
+
+
+def _time_claims(study: Study) -> list[Claim]:
+    tables = {
+        "2D torus, N = 4": (77, select(study.map, grading="order")),
+        "1D torus, N = 4": (33, select(study.lie_tori, N=4, method="order")),
+        "1D torus, N = 8": (112, select(study.lie_tori, N=8, method="order")),
+    }
+    reason = (
+        "Other machines and other programs. Ours is the median in double, grading by order, with the residual "
+        "but without the blocks that only the Hamiltonian needs."
+    )
+    medians = [np.nanmedian(columns(rows, "seconds")) for _, rows in tables.values()]
+    claims = [
+        claim(4, f"CPU time of a {what}", f"{paper} s", f"{median:.2g} s", "none", None, reason)
+        for (what, (paper, _)), median in zip(tables.items(), medians, strict=True)
+    ]
+    ours = f"{100 * medians[1] / medians[0]:.0f} %"
+    return [*claims, claim(4, "CPU time of a 1D torus over a 2D one", "43 %", ours, "none", None, reason)]
+
+
+def of_figure_4(study: Study) -> list[Claim]:
+    return [
+        *(_superposition(study, chain) for chain in CHAINS),
+        *_breakdown_claims(study),
+        *(row for grading in GRADINGS for row in _reach_claims(study, grading)),
+        *_time_claims(study),
+    ]

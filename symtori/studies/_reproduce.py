@@ -1,0 +1,114 @@
+"""The whole paper in one call: figures, their data, and the report on its claims."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from symtori import _inputs
+from symtori._version import VERSION
+from symtori.errors import InputError
+from symtori.studies._checkpoint import Checkpoint
+from symtori.studies._executors import checked_executor
+from symtori.studies._paper import _chaos_claims, _remainder_claims, _torus_claims
+from symtori.studies._paper._plan import FULL, QUICK
+from symtori.studies._paper._report import Claim, Reproduction, contradictions
+from symtori.studies._paper._study import Study
+from symtori.studies._tables import csv_text
+
+
+class _Part(NamedTuple):
+    drawing: str  # a function of `_figures`, which loads matplotlib
+    tables: tuple[str, ...]  # properties of a `Study`
+    claims: Callable[[Study], list[Claim]]
+
+
+_FIGURES = {
+    1: _Part("variation", ("variations",), _chaos_claims.of_figure_1),
+    2: _Part("norms", ("norms",), _torus_claims.of_figure_2),
+    3: _Part("convergence_map", ("map", "ratios"), _torus_claims.of_figure_3),
+    4: _Part("frequencies", ("families", "tori", "limits"), _torus_claims.of_figure_4),
+    5: _Part("floquet", ("floquet",), _chaos_claims.of_figure_5),
+    6: _Part("remainders", ("remainders",), _remainder_claims.of_figure_6),
+}
+
+
+def _checked_figures(figures: Any) -> list[int]:
+    if figures is None:
+        return list(_FIGURES)
+    numbers = {_inputs.integer(number, "a figure") for number in _inputs.sequence(figures, "figures")}
+    if not numbers or numbers - _FIGURES.keys():
+        raise InputError(f"the figures are numbered from 1 to {len(_FIGURES)}; got {sorted(numbers)}")
+    return sorted(numbers)
+
+
+def _made_folder(out: Any) -> Path:
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be the name of a folder, not {out!r:.60}")
+    folder = Path(out).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"the folder {folder} cannot be made: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"the folder {folder} is write-protected")
+    return folder
+
+
+def _write_table(path: Path, rows: list[dict[str, Any]]) -> None:
+    flat = ({name: value for name, value in row.items() if not isinstance(value, list)} for row in rows)
+    path.write_text(csv_text(flat), encoding="utf-8")
+
+
+def reproduce(
+    out: Any,
+    quick: bool = False,
+    figures: Any = None,
+    executor: Any = None,
+    checkpoint: Any = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Reproduction:
+    """Write the figures of Caracciolo and Locatelli's paper, their data and a report into the folder `out`.
+
+    `quick` takes coarser grids and shorter windows. `figures` are numbers from 1 to 6, by default all.
+    `executor`, `workers` and `checkpoint` are as in `sweep_tori`, but there is always a checkpoint: by default
+    in `out`, so that a second call goes on where the first one stopped.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     report = reproduce(folder, figures=[2])
+    >>> report.claims[0].paper, report.claims[0].ours
+    ('6 or 7 orders', 'X₂: 10.1 orders')
+    """
+    from symtori.studies._paper import _figures
+
+    numbers, executor = _checked_figures(figures), checked_executor(executor, workers)
+    plan, folder = QUICK if quick else FULL, _made_folder(out)
+    path = folder / f"checkpoint-{plan.name}.jsonl" if checkpoint is None else checkpoint
+    # Another version's numbers would not be this one's reproduction.
+    done = Checkpoint(path, {"study": "reproduce", "run": plan.name, "symtori": VERSION})
+    study = Study(plan, executor, done, progress)
+
+    claims = []
+    for number in numbers:
+        part = _FIGURES[number]
+        for table in part.tables:
+            _write_table(folder / f"figure{number}_{table}.csv", getattr(study, table))
+        figure = getattr(_figures, part.drawing)(study)
+        figure.savefig(folder / f"figure{number}.png", dpi=130)
+        figure.savefig(folder / f"figure{number}.pdf", metadata={"CreationDate": None})
+        claims += part.claims(study)
+    report = Reproduction(
+        folder=folder,
+        quick=bool(quick),
+        figures=tuple(numbers),
+        claims=tuple(claims),
+        contradictions=tuple(contradictions(study) if 4 in numbers else ()),
+        cases=len(study.cases),
+        resumed=len(study.cases - study.computed),
+    )
+    _write_table(folder / "report.csv", [claim._asdict() for claim in claims])
+    (folder / "report.md").write_text(report.markdown(), encoding="utf-8")
+    return report
