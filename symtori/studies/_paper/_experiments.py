@@ -163,10 +163,11 @@ def limit(chain: Chain) -> Row:
 def remainder(chain: Chain, actions: list[float], grading: str) -> Row:
     """The least Birkhoff remainder among semi-sinusoidal starts. The default degrees are the paper's."""
     try:
-        form = normal.birkhoff(_torus(chain, actions, grading), progress=False)
+        center = _torus(chain, actions, grading)
+        form = normal.birkhoff(center, progress=False)
         start = form.closest_semi_sinusoidal()
     except _NO_TORUS as error:
-        nothing = dict.fromkeys(("specific_energy", "remainder", "changes_sign", "bound", "terms"))
+        nothing = dict.fromkeys(("specific_energy", "remainder", "changes_sign", "bound", "terms", "residual"))
         return nothing | {"error": message(error)}
     return {
         "specific_energy": _finite(start.specific_energy),
@@ -174,5 +175,6 @@ def remainder(chain: Chain, actions: list[float], grading: str) -> Row:
         "changes_sign": bool(start.changes_sign),
         "bound": _finite(start.bound),
         "terms": sum(map(len, (form.normal_form, form.remainder, *form.generators))),
+        "residual": _finite(center.residual),
         "error": None,
     }

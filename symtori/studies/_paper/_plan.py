@@ -50,7 +50,6 @@ class Plan:
     legs: dict[Chain, tuple[tuple[float | None, float | None], ...]]  # each continuation's start and stop
     torus_density: int
     subdivisions: int  # of the interval in which the rules pass for the last time
-    remainder_stride: int
 
     def actions(self, chain: Chain) -> list[float]:
         """The grid of one-dimensional tori, from E/N = 0.001 to past the breakdown or the reach of the rules."""
@@ -62,20 +61,19 @@ FULL = Plan(
     name="full",
     window=65536,
     variation_density=36,
-    map_energies={"order": _MAP, "harmonic": _MAP[::2]},
-    ratio_density=4,
+    map_energies={"order": _MAP, "harmonic": _MAP[:-2:2]},
+    ratio_density=3,
     family_window=65536,
     legs=dict.fromkeys(CHAINS, ((None, None),)),
-    torus_density=8,
-    subdivisions=14,
-    remainder_stride=2,
+    torus_density=6,
+    subdivisions=18,
 )
 QUICK = Plan(
     name="quick",
     window=32768,
     variation_density=12,
     map_energies={"order": _MAP[::2], "harmonic": _MAP[::4]},
-    ratio_density=2,
+    ratio_density=1,
     family_window=8192,
     # With a short window the continuation cannot hop over the resonance Omega = 5 omega, so it starts again.
     legs={
@@ -86,5 +84,4 @@ QUICK = Plan(
     },
     torus_density=3,
     subdivisions=8,
-    remainder_stride=2,
 )

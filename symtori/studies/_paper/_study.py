@@ -163,11 +163,10 @@ class Study:
                 finer += [(chain, grading, rounded(last["action"] * factor)) for factor in factors]
         return sorted(rows + self._tori("the reach of the rules", finer, False), key=_by_action)
 
-    def accepted(self, chain: Chain, grading: str, stride: int = 1) -> list[Row]:
+    def accepted(self, chain: Chain, grading: str) -> list[Row]:
         """The paper's dots: the tori of the grid that pass the rules, and the highest of all that do."""
         passing = select(self.lie_tori, chain, method=grading, norms_decay=True)
-        grid = select(passing[:-1], on_grid=True)
-        return grid[::-1][::stride][::-1] + passing[-1:]
+        return select(passing[:-1], on_grid=True) + passing[-1:]
 
     @cached_property
     def newton_tori(self) -> list[Row]:
@@ -227,21 +226,30 @@ class Study:
 
     @cached_property
     def remainders(self) -> list[Row]:
-        wanted = [
-            (ALPHA4, grading, cell, [cell["action_1"], cell["action_2"]])
-            for grading in GRADINGS[::-1]
-            for cell in self.edge(grading)
-        ] + [
-            (chain, grading, torus, [torus["action"]])
-            for chain, grading in product(CHAINS, GRADINGS)
-            for torus in self.accepted(chain, grading, self.plan.remainder_stride)
+        """About 1D tori graded by order, about those by harmonic that reach further, and about the map's edge.
+
+        Where both gradings converge they give the same torus, and grading by order is much the cheaper.
+        """
+        edge = self.edge("order")
+        wanted = [(ALPHA4, "order", [cell["action_1"], cell["action_2"]]) for cell in edge]
+        # 1D tori at the energies of the edge, which begins under their grid.
+        lowest = self.plan.actions(ALPHA4)[0]
+        wanted += [(ALPHA4, "order", [cell["action_1"]]) for cell in edge if cell["action_1"] < lowest]
+        for chain in CHAINS:
+            reach = 0.0
+            for grading in GRADINGS:
+                actions = [torus["action"] for torus in self.accepted(chain, grading) if torus["action"] > reach]
+                wanted += [(chain, grading, [action]) for action in actions]
+                reach = max(actions, default=reach)
+        cases = [
+            (
+                label(chain)
+                | {"grading": grading, "dimension": len(actions)}
+                | dict(zip(("action_1", "action_2"), [*actions, None], strict=False)),
+                *(experiments.remainder, chain, actions, grading),
+            )
+            for chain, grading, actions in wanted
         ]
-        cases = []
-        for chain, grading, torus, actions in wanted:
-            head = label(chain) | {"grading": grading, "dimension": len(actions)}
-            head |= dict(zip(("action_1", "action_2"), [*actions, None], strict=False))
-            head |= {"torus_residual": torus["residual"]}
-            cases.append((head, experiments.remainder, chain, actions, grading))
         return self._table("Birkhoff remainders", cases)
 
 
