@@ -52,7 +52,10 @@ class EllipticTorus(Summarized):
 
     @cached_property
     def norms_decay(self) -> bool:
-        """Whether the norms of X2 pass the paper's rules (A) and (B). They can pass on a poor torus."""
+        """Whether the norms of X2 pass the paper's rules (A) and (B). They can pass on a poor torus.
+
+        Newton's method has no steps, and so breaks neither rule.
+        """
         return norms_decay(self.steps)
 
     @cached_property
@@ -75,7 +78,7 @@ class EllipticTorus(Summarized):
 
     @cached_property
     def hamiltonian(self) -> Series:
-        """The normal form: the energy, Z, and every block from degree 3 on. It is computed when first read."""
+        """The normal form: the energy, Z, and every block from degree 3 on. Computed when first read."""
         return self._chart.hamiltonian(self._progress)
 
     @property
@@ -130,7 +133,7 @@ class EllipticTorus(Summarized):
         arguments: list[tuple[str, Any, int]],
         cuts: list[int],
     ) -> list[Any]:
-        """Apply a map of the chart to users' arguments (name, value, length), and split its rows at `cuts`."""
+        """Apply a map of the chart to users' arguments (name, value, length), and cut its rows at `cuts`."""
         bits = self._chart.bits
         tables = [_inputs.rows(value, name, length, bits) for name, value, length in arguments]
         if len({len(rows) for rows, _ in tables}) > 1:
@@ -139,7 +142,8 @@ class EllipticTorus(Summarized):
             state = function(np.hstack([numbers(rows, bits) for rows, _ in tables]).T)
         if not all_finite(state):
             raise InputError(
-                "the point is outside the domain of the torus's coordinates: an action is negative there"
+                "the point is outside the domain of the torus's coordinates: it is too far from the torus, "
+                "or an action is negative there"
             )
         parts = [[to_reals(row, self.precision) for row in part.T] for part in np.split(state, cuts)]
         if not any(many for _, many in tables):
@@ -147,7 +151,7 @@ class EllipticTorus(Summarized):
         return [read_only(np.array(part)) if self.precision == DOUBLE else tuple(part) for part in parts]
 
     def to_sympy(self) -> Any:
-        """The part of the normal form that holds on the torus, E + omega.P + sum of Omega (Xi^2 + Theta^2) / 2.
+        """The normal form up to degree 2: E + omega.P + sum of Omega (Xi^2 + Theta^2) / 2.
 
         The symbols are those of `Series.to_sympy`; `hamiltonian.to_sympy()` has all the rest.
         """
@@ -163,9 +167,12 @@ class EllipticTorus(Summarized):
         return number(self.energy) + sum(nu * action for nu, action in zip(frequencies, actions, strict=True))
 
     def plot(self, ax: Any = None) -> Any:
-        """Plot the norms of the generating functions against the step, and return the matplotlib Axes."""
+        """Plot the norms against the step (for Newton's method, the harmonics), and return the Axes."""
         from symtori.normal._plots import plot_norms
+        from symtori.normal.newton._plot import plot_harmonics
 
+        if self.method == "newton":
+            return plot_harmonics(self, ax)
         return plot_norms(self, ax)
 
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
