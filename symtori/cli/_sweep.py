@@ -88,7 +88,7 @@ def command(
             "--action",
             "--actions",
             metavar="VALUES",
-            help="The actions of one mode: a list 1/10,1,2 or a range FROM:TO:COUNT. Repeat it for each mode.",
+            help="One mode's actions: a list 1/10,1,2 or a range FROM:TO:COUNT. Repeat it for each mode.",
         ),
     ],
     alpha: _common.Alpha = "0",

@@ -32,7 +32,7 @@ def _line(record: dict[str, Any]) -> bytes:
 
 
 class Checkpoint:
-    """The results so far by case, each on disk before `add` returns. Without a path they are only in memory."""
+    """The results so far by case, each on disk before `add` returns; without a path, only in memory."""
 
     def __init__(self, path: Any, settings: dict[str, Any]) -> None:
         self.results: dict[str, Any] = {}

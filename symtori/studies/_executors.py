@@ -16,7 +16,8 @@ from symtori import _inputs
 from symtori.errors import InputError
 
 _THREAD_COUNTS = (
-    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS",
+    "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
 )  # fmt: skip
 _STARTING = threading.Lock()
 _CONNECTION_SECONDS = 10

@@ -84,7 +84,7 @@ def _run_locally(workers: int, jobs: Mapping[str, Job], keep: Callable[[str, Any
 def run_jobs(
     jobs: Mapping[str, Job], executor: Executor | int, done: Checkpoint, progress: bool | None, title: str
 ) -> dict[str, str]:
-    """Add to `done` the cases that it lacks, and return the message of each that raised or lost its worker."""
+    """Add to `done` the cases that it lacks, and return a message for each that could not run."""
     missing = {case: job for case, job in jobs.items() if case not in done.results}
     with progress_bar(progress, title, total=len(missing)) as bar:
 

@@ -73,14 +73,14 @@ def reproduce(
     """Write the figures of Caracciolo and Locatelli's paper, their data and a report into the folder `out`.
 
     `quick` takes coarser grids and shorter windows. `figures` are numbers from 1 to 6, by default all.
-    `executor`, `workers` and `checkpoint` are as in `sweep_tori`, but there is always a checkpoint: by default
-    in `out`, so that a second call goes on where the first one stopped.
+    `executor`, `workers` and `checkpoint` are as in `sweep_tori`, but there is always a checkpoint: by
+    default in `out`, so that a second call goes on where the first one stopped.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     report = reproduce(folder, figures=[2])
+    ...     report = reproduce(folder, quick=True, figures=[5])
     >>> report.claims[0].paper, report.claims[0].ours
-    ('6 or 7 orders', 'X₂: 10.1 orders')
+    ('about −1', '−0.96')
     """
     from symtori.studies._paper import _figures
 

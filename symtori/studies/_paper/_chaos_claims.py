@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, CHAOS, Chain
+from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, Chain
 from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, number
-from symtori.studies._paper._study import ROUND_OFF, Study, columns, select
+from symtori.studies._paper._study import CHAOS, ROUND_OFF, Study, columns, select
 
 _BY_EYE = (
-    f"The paper reads its thresholds off a plot. Here an orbit is chaotic if it escapes or its variation is above "
-    f"{CHAOS:g}, and a resonance narrower than the grid is met or missed by chance."
+    "The paper reads its thresholds off a plot. Here an orbit is chaotic if it escapes or its variation is "
+    "above the dotted level, so weak chaos counts too, and a resonance narrower than the grid is met or "
+    "missed by chance."
 )
 
 
@@ -29,8 +30,8 @@ class Transition(NamedTuple):
         return int(((low < self.chaotic) & (self.chaotic < high)).sum())
 
 
-def transition(energies: np.ndarray, variations: np.ndarray) -> Transition:
-    chaotic = ~(variations <= CHAOS)
+def transition(energies: np.ndarray, variations: np.ndarray, level: float) -> Transition:
+    chaotic = ~(variations <= level)
     misplaced = [chaotic[:cut].sum() + (~chaotic[cut:]).sum() for cut in range(len(energies) + 1)]
     return Transition(energies[chaotic], float(np.append(energies, math.nan)[np.argmin(misplaced)]))
 
@@ -40,7 +41,8 @@ def _scan(study: Study, chain: Chain) -> np.ndarray:
 
 
 def transition_of(study: Study, chain: Chain) -> Transition:
-    return transition(*_scan(study, chain))
+    energies, variations = _scan(study, chain)
+    return transition(energies, variations, study.chaos_level(chain))
 
 
 def _thresholds(study: Study) -> list[Claim]:
@@ -54,7 +56,8 @@ def _thresholds(study: Study) -> list[Claim]:
         (BETA8, "threshold", 0.2),
     ):
         ours = getattr(transition_of(study, chain), what)
-        subject = f"{name(chain)}: E/N {'of the first chaotic orbit' if what == 'onset' else 'where chaos prevails'}"
+        place = "of the first chaotic orbit" if what == "onset" else "from which chaos prevails"
+        subject = f"{name(chain)}: E/N {place}"
         claims.append(claim(1, subject, f"{paper}", number(ours), READ_OFF, near(ours, paper), _BY_EYE))
     return claims
 
@@ -101,7 +104,7 @@ def _trends(study: Study) -> list[Claim]:
             ", ".join(number(mean, 2) for mean in means),
             "geometric means under E/N = 0.01 rise",
             means[0] < means[1] < means[2],
-            "Most of these variations are under the round-off of double, which the paper's long double resolves.",
+            "The smallest of these variations are under the round-off of double.",
         ),
         claim(
             1,
@@ -149,7 +152,7 @@ def of_figure_5(study: Study) -> list[Claim]:
             5,
             "The angle −θ₁ at low energy",
             "about −1",
-            f"−{angles[0]:.3f}",
+            f"−{angles[0]:.2f}",
             "within 0.1",
             abs(angles[0] - 1) < 0.1,
             "The first orbit of the continuation is not in the linear regime.",
@@ -161,8 +164,8 @@ def of_figure_5(study: Study) -> list[Claim]:
             f"{jump:.1f} orders",
             "within 2 orders",
             abs(jump - 8) <= 2,
-            "The size of the jump depends on how near to the breakdown the last orbit falls, and on the level of "
-            "round-off before it. The last few orbits, scaled by 1.01, are all past the breakdown here.",
+            "The size of the jump depends on how near to the breakdown the last orbit falls, and on the "
+            "level of round-off before it.",
         ),
         *_resonant_ends(study),
     ]

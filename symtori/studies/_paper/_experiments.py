@@ -11,6 +11,7 @@ from symtori import dynamics, normal
 from symtori._precision import DOUBLE
 from symtori.errors import EscapeError, InputError, NotEllipticError, ResonanceError
 from symtori.models._lowering import PAPER_STEPS
+from symtori.normal._flows import UnusableMap
 from symtori.studies._jobs import message
 from symtori.studies._paper._plan import Chain, model
 from symtori.studies._sweep import shared
@@ -18,7 +19,7 @@ from symtori.studies._sweep import shared
 Row = dict[str, Any]
 State = list[list[float]]  # x and y
 
-_NO_TORUS = (InputError, NotEllipticError, ResonanceError)
+_NO_TORUS = (InputError, NotEllipticError, ResonanceError, UnusableMap)
 # Ample for the frequency of a periodic orbit, whose lines are far apart.
 _SHORT_WINDOW = 4096
 
@@ -101,7 +102,7 @@ def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | Non
     return {
         "specific_energy": float(found.specific_energy),
         "frequency": frequency,
-        "error": frequency * (float(found.tolerance) + float(drift)),
+        "error": frequency * (float(found.tolerance) + float(abs(drift).max())),
     }
 
 
@@ -167,7 +168,9 @@ def remainder(chain: Chain, actions: list[float], grading: str) -> Row:
         form = normal.birkhoff(center, progress=False)
         start = form.closest_semi_sinusoidal()
     except _NO_TORUS as error:
-        nothing = dict.fromkeys(("specific_energy", "remainder", "changes_sign", "bound", "terms", "residual"))
+        nothing = dict.fromkeys(
+            ("specific_energy", "remainder", "changes_sign", "bound", "terms", "residual")
+        )
         return nothing | {"error": message(error)}
     return {
         "specific_energy": _finite(start.specific_energy),

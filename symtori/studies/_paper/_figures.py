@@ -8,8 +8,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from symtori.normal._plots import _STYLES as NORM_STYLES
-from symtori.studies._paper._plan import ALPHA4, BETA4, CHAINS, CHAOS, GRADINGS, Chain
-from symtori.studies._paper._study import ROUND_OFF, Study, columns, select
+from symtori.studies._paper._plan import ALPHA4, BETA4, CHAINS, GRADINGS, Chain
+from symtori.studies._paper._study import CHAOS, ROUND_OFF, Study, columns, select
 
 _ENERGY = "specific energy $E/N$"
 _VARIATION = r"$|\Delta\omega_1|$"
@@ -48,7 +48,7 @@ def _points(ax: Any, x: Any, y: Any, kind: str, filled: bool = True, **options: 
 
 
 def _variation_axes(ax: Any) -> None:
-    ax.axhline(CHAOS, color="grey", linestyle=":", label="taken as chaotic above this level")
+    ax.axhline(CHAOS, color="grey", linestyle=":", label="level of chaos")
     ax.set(xscale="log", yscale="log", xlabel=_ENERGY, ylabel=rf"{_VARIATION} (0 is drawn at $10^{{-17}}$)")
 
 
@@ -59,6 +59,8 @@ def variation(study: Study) -> Figure:
             energy, change = columns(select(study.variations, (coupling, N)), "specific_energy", "variation")
             style = {"color": colour, "markersize": 3.5, "linewidth": 0.4}
             ax.plot(energy, np.maximum(change, ROUND_OFF / 10), ".-", label=f"$N = {N}$", **style)
+            if (level := study.chaos_level((coupling, N))) > CHAOS:
+                ax.axhline(level, color=colour, linestyle=":")
             escaped = energy[np.isnan(change)]
             ax.plot(escaped, np.full(len(escaped), height), "^", **style)
         ax.plot([], [], "^", color="grey", markersize=4, label="the orbit escapes")
@@ -76,7 +78,7 @@ def norms(study: Study) -> Figure:
             steps = select(study.norms, grading=grading, action=action)
             if steps[0]["error"]:
                 note = f"the series break down;\nshown with {len(steps)} steps"
-                ax.text(0.97, 0.05, note, ha="right", transform=ax.transAxes)
+                ax.text(0.03, 0.95, note, va="top", transform=ax.transAxes)
             for name, (label, marker) in NORM_STYLES.items():
                 step, norm = columns(steps, "step", name)
                 shown = np.where(norm > 0, norm, np.nan)

@@ -11,8 +11,6 @@ Chain = tuple[str, int]  # the coupling that is 1/4, and N
 
 ALPHA4, BETA4, ALPHA8, BETA8 = CHAINS = (("alpha", 4), ("beta", 4), ("alpha", 8), ("beta", 8))
 GRADINGS = ("order", "harmonic")
-# A change of frequency six orders above round-off. Regular orbits of the longest chain stay under it.
-CHAOS = 1e-10
 # The mode energies of the map: half decades, and the paper's upper end.
 _MAP = (*(float(f"{10 ** (k / 2):.3g}") for k in range(-16, 1)), 2.2, 5.0)
 
@@ -52,7 +50,7 @@ class Plan:
     subdivisions: int  # of the interval in which the rules pass for the last time
 
     def actions(self, chain: Chain) -> list[float]:
-        """The grid of one-dimensional tori, from E/N = 0.001 to past the breakdown or the reach of the rules."""
+        """The grid of one-dimensional tori, from E/N = 0.001 to past the reach of the rules."""
         unit = chain[1] / linear_frequency(chain)
         return log_grid(1e-3 * unit, (2.5 if chain[1] == 4 else 0.5) * unit, self.torus_density)
 

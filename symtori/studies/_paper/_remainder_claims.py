@@ -19,7 +19,9 @@ _SHAPE = (
 
 
 def _graph(study: Study, chain: Chain, grading: str, dimension: int = 1) -> np.ndarray:
-    rows = select(study.remainders, chain, grading=grading, dimension=dimension, error=None)
+    """The graph by harmonic goes on from the one by order."""
+    rows = select(study.remainders, chain, dimension=dimension, error=None)
+    rows = rows if grading == "harmonic" else select(rows, grading=grading)
     graph = columns(rows, "specific_energy", "bound")
     graph = graph[:, (graph > 0).all(axis=0)]
     return graph[:, graph[0].argsort()]
@@ -74,8 +76,8 @@ def _irregularity(study: Study, grading: str) -> Claim:
     return claim(6, subject, paper, ours, "off by over 20 %", abs(worst / usual - 1) > 0.2, _SHAPE)
 
 
-def _sizes(study: Study, grading: str) -> list[Claim]:
-    one, two = (_graph(study, ALPHA4, grading, dimension) for dimension in (1, 2))
+def _sizes(study: Study) -> list[Claim]:
+    one, two = (_graph(study, ALPHA4, "order", dimension) for dimension in (1, 2))
     orders = np.zeros(0)
     if one.size:
         orders = np.log10(two[1]) - np.interp(
@@ -84,13 +86,13 @@ def _sizes(study: Study, grading: str) -> list[Claim]:
         orders = orders[~np.isnan(orders)]
     shares = []
     for chain in CHAINS:
-        energies, sizes = _graph(study, chain, grading)
+        energies, sizes = _graph(study, chain, "harmonic")
         shares += list(sizes / (energies * chain[1]))
     small = sum(share < 1e-3 for share in shares)
     return [
         claim(
             6,
-            f"{name(ALPHA4, 'by ' + grading)}: remainders about 2D tori over those about 1D tori",
+            f"{name(ALPHA4)}: remainders about 2D tori over those about 1D tori",
             "much larger",
             f"by {orders.min():.1f} to {orders.max():.1f} orders, at {len(orders)} energies"
             if len(orders)
@@ -101,7 +103,7 @@ def _sizes(study: Study, grading: str) -> list[Claim]:
         ),
         claim(
             6,
-            f"By {grading}: remainders about 1D tori, beside the energy",
+            "Remainders about 1D tori, beside the energy",
             "negligible",
             f"{small} of {len(shares)} are under 1e-3 of it",
             "nine in ten",
@@ -112,9 +114,9 @@ def _sizes(study: Study, grading: str) -> list[Claim]:
 
 
 def of_figure_6(study: Study) -> list[Claim]:
-    claims = []
+    claims = _sizes(study)
     for grading in GRADINGS:
-        claims += [*_sizes(study, grading), *_ends(study, grading), *_bends(study, grading)]
+        claims += [*_ends(study, grading), *_bends(study, grading)]
         claims.append(_irregularity(study, grading))
     terms = columns(select(study.remainders, N=8, error=None), "terms").max(initial=0)
     reason = (

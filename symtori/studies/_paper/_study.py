@@ -28,6 +28,7 @@ from symtori.studies._paper._plan import (
 )
 
 ROUND_OFF = 1e-16  # of a frequency near 1
+CHAOS = 1e-10  # no smaller change of frequency counts as chaos
 # The columns that name a case, then an experiment and its arguments.
 Case = tuple[Any, ...]
 
@@ -62,7 +63,7 @@ def _batches(items: list[Any]) -> list[list[Any]]:
 
 
 class Study:
-    """One run of a plan. `cases` are those that it has needed so far, and `computed` those not in `done` before."""
+    """One run of a plan. It has needed `cases` so far, and of them `computed` were not in `done`."""
 
     def __init__(self, plan: Plan, executor: Executor | int, done: Checkpoint, progress: bool | None) -> None:
         self.plan, self._executor, self._done, self._progress = plan, executor, done, progress
@@ -94,6 +95,11 @@ class Study:
         cases = [(label(c), experiments.variations, c, b, self.plan.window) for c in chains for b in batches]
         return self._table("frequency variations", cases)
 
+    def chaos_level(self, chain: Chain) -> float:
+        """A window resolves the lines of a long chain poorly, so there even regular orbits pass `CHAOS`."""
+        energies, changes = columns(select(self.variations, chain), "specific_energy", "variation")
+        return max(CHAOS, 100 * float(np.median(changes[energies <= 1e-3])))
+
     @cached_property
     def norms(self) -> list[Row]:
         cases = [
@@ -114,7 +120,7 @@ class Study:
         return self._table("the map of 2D tori", cases)
 
     def edge(self, grading: str) -> list[Row]:
-        """The map's diagonal edge: the lowest cell of each column that passes the rules, if one fails below it."""
+        """The map's diagonal edge: each column's lowest cell that passes the rules, above one that fails."""
         energies = self.plan.map_energies[grading]
         passing = (
             select(self.map, grading=grading, energy_1=energy, norms_decay=True) for energy in energies
@@ -226,7 +232,7 @@ class Study:
 
     @cached_property
     def remainders(self) -> list[Row]:
-        """About 1D tori graded by order, about those by harmonic that reach further, and about the map's edge.
+        """About the map's edge, the 1D tori graded by order, and those by harmonic that reach further.
 
         Where both gradings converge they give the same torus, and grading by order is much the cheaper.
         """
@@ -238,7 +244,9 @@ class Study:
         for chain in CHAINS:
             reach = 0.0
             for grading in GRADINGS:
-                actions = [torus["action"] for torus in self.accepted(chain, grading) if torus["action"] > reach]
+                actions = [
+                    torus["action"] for torus in self.accepted(chain, grading) if torus["action"] > reach
+                ]
                 wanted += [(chain, grading, [action]) for action in actions]
                 reach = max(actions, default=reach)
         cases = [

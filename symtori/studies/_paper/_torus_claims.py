@@ -10,8 +10,8 @@ from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, n
 from symtori.studies._paper._study import Study, columns, select, slope
 
 _GRADING = (
-    "The paper leaves open to which step a term goes after a bracket. The norms, and so the rules (A) and (B), "
-    "depend on that choice, and neither of symtori's two gradings is known to be the paper's."
+    "The paper leaves open to which step a term goes after a bracket. The norms, and so the rules (A) and "
+    "(B), depend on that choice, and neither of symtori's two gradings is known to be the paper's."
 )
 _RISING = ("chi0", "chi1", "Y2", "X2")
 _SYMBOLS = {"chi0": "χ₀", "chi1": "χ₁", "X2": "X₂", "Y2": "Y₂", "D": "D"}
@@ -169,8 +169,8 @@ def _time_claims(study: Study) -> list[Claim]:
         "1D torus, N = 8": (112, select(study.lie_tori, N=8, method="order")),
     }
     reason = (
-        "Other machines and other programs. Ours is the median in double, grading by order, with the residual "
-        "but without the blocks that only the Hamiltonian needs."
+        "Other machines and other programs. Ours is the median in double, grading by order, with the "
+        "residual but without the blocks that only the Hamiltonian needs."
     )
     medians = [np.nanmedian(columns(rows, "seconds")) for _, rows in tables.values()]
     claims = [

@@ -1,0 +1,93 @@
+"""A checkpoint loses no finished case, and is never misread."""
+
+from concurrent.futures import Executor
+from pathlib import Path
+
+import pytest
+from common import ALPHA, BETA, distance, reference
+
+import symtori as st
+from symtori.studies._checkpoint import Checkpoint
+
+# Written by symtori 0.1.0 for `resumed`. It stays as it is: every later version must read it.
+VERSION_1 = (Path(__file__).parent / "checkpoint_v1.jsonl").read_bytes()
+
+
+class Idle(Executor):
+    def submit(self, *_):
+        raise AssertionError("a finished case was computed again")
+
+
+def resumed(path, system=BETA, **options):
+    return st.sweep_tori(system, [0.01, "1", 7], Idle(), path, **{"method": "newton"} | options)
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "sweep.jsonl").write_bytes(VERSION_1)
+    return tmp_path / "sweep.jsonl"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [VERSION_1, b"\xef\xbb\xbf" + VERSION_1, VERSION_1.replace(b"\n", b"\r\n\r\n"), VERSION_1.rstrip()],
+    ids=["as written", "byte-order mark", "Windows", "no last newline"],
+)
+def test_version_1_is_read(content, path):
+    path.write_bytes(content)
+    rows = resumed(path, tolerance="1/1000000", precision=128)
+    [true] = reference("periodic_orbits", N=4, beta="1/4", action="1")
+    assert distance(rows[1]["energy"], true["energy"]) < 1e-30
+    assert rows[2]["error"].startswith("NotEllipticError")
+
+
+def test_a_file_cut_at_any_byte_keeps_its_whole_lines_and_takes_more(tmp_path):
+    path, results = tmp_path / "c", {"a": [1.5], "b": {"x": None}}
+    done = Checkpoint(path, {"steps": 3})
+    for case, result in results.items():
+        done.add(case, result)
+    whole = path.read_bytes()
+    for size in range(len(whole)):
+        path.write_bytes(whole[:size])
+        Checkpoint(path, {"steps": 3}).add("c", 3)
+        finished = max(whole[: size + 1].count(b"\n") - 1, 0)
+        assert Checkpoint(path, {"steps": 3}).results == dict([*results.items()][:finished]) | {"c": 3}
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"system": ALPHA}, "alpha was 0 and is now 1/4"),
+        ({"method": "lie"}, "method was newton and is now lie"),
+        ({"precision": 53}, "precision was 128"),
+        ({"modes": [2]}, "modes was the default"),
+    ],
+)
+def test_other_settings_are_refused_by_name(changes, cause, path):
+    with pytest.raises(st.InputError, match=cause):
+        resumed(path, **changes)
+    assert path.read_bytes() == VERSION_1
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"action,energy\n1,2", "no symtori checkpoint"),
+        (b"[" * 100_000, "no symtori checkpoint"),
+        (VERSION_1.decode().encode("utf-16"), "UTF-8"),
+        (VERSION_1.replace(b'"version": 1', b'"version": 2'), "upgrade symtori"),
+        (VERSION_1.replace(b"0.8026", b"0.8027"), r"line \d of checkpoint .* is damaged"),
+    ],
+    ids=["foreign", "nested", "UTF-16", "newer", "a changed digit"],
+)
+def test_a_file_that_cannot_be_trusted_is_refused_and_left_alone(content, cause, path):
+    path.write_bytes(content)
+    with pytest.raises(st.InputError, match=cause):
+        resumed(path)
+    assert path.read_bytes() == content
+
+
+def test_a_place_that_cannot_hold_a_file_is_refused_before_the_work(tmp_path):
+    for place in (tmp_path, tmp_path / "missing" / "c"):
+        with pytest.raises(st.InputError, match="checkpoint"):
+            resumed(place)
