@@ -24,7 +24,7 @@ def ours(N, degree, precision):
 
 
 def complex_terms(N):
-    """The frequencies, and the terms above degree 2 by their powers of (z, w), where X = (z + w) / sqrt(2)."""
+    """The frequencies, and the terms above degree 2 by powers of (z, w), where X = (z + w) / sqrt(2)."""
     chain = st.FPUChain(N, "1/4", "1/4")
     X, Y, z, w = ([se.Symbol(f"{letter}{j}") for j in range(1, N)] for letter in "XYzw")
     images = dict.fromkeys(Y, 0) | {x: (a + b) * 0.5**0.5 for x, a, b in zip(X, z, w, strict=True)}

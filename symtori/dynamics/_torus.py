@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from symtori import _inputs
+from symtori._display import show
 from symtori._precision import Real
 from symtori._progress import progress_bar
 from symtori.dynamics._arithmetic import Arithmetic

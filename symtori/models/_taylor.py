@@ -32,7 +32,7 @@ def as_composition(node: Expression) -> tuple[Expression, Expression]:
 
 
 def _coefficients(function: Expression, value: Expression, degree: int) -> list[Expression]:
-    """The Taylor coefficients of a function of ARGUMENT about `value`, up to the last that can be non-zero."""
+    """The Taylor coefficients of a function of ARGUMENT about `value`, without trailing zeros."""
     value = se.expand(value)
     if not value.free_symbols and not value.is_Rational and accurate_value(value, 256) == 0:
         value = se.Integer(0)

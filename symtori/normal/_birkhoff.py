@@ -85,7 +85,7 @@ def birkhoff(
             normal_form, generators, spread = steps.normalize(
                 center.hamiltonian(degree), center.frequencies, vectors
             )
-        # The coefficients of a degree share their exponent, so very unequal ones need more than the guard bits.
+        # The coefficients of a degree share their exponent, so very unequal ones need more bits.
         spare = center.space.domain.trusted_bits - precision + GUARD_BITS
         if (
             isinstance(center, AboutTorus)

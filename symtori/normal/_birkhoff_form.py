@@ -195,6 +195,17 @@ class BirkhoffForm(Summarized, PickledByFields):
     def _summary(self) -> tuple[str, list[tuple[str, Any]]]:
         return self._rows(_MOST_ROWS)
 
+    def _shown(self, value: Any, monomial: Any) -> str:
+        """A numerical coefficient, with the digits that the residual of a torus supports."""
+        if not self.torus:
+            return show(value._to_mpmath(self.precision))
+        # Each further action is a derivative of the torus, and of its error.
+        derivatives = sum(power for base, power in monomial.as_powers_dict().items() if base.is_Symbol) - 1
+        error = 10 * self.torus.residual * max(1, 3 / min(self.torus.actions)) ** max(0, float(derivatives))
+        number = value._to_mpmath(self.precision)
+        doubt = " (uncertain)" if error > abs(number) / 100 else ""
+        return show(number, good_digits(min(1, error / abs(number)))) + doubt
+
     def _rows(self, most: int | None) -> tuple[str, list[tuple[str, Any]]]:
         place = f"about a torus of dimension {len(self.torus.modes)}" if self.torus else "at the equilibrium"
         rows: list[tuple[str, Any]] = [("system", repr(self.system).splitlines()[0])]
@@ -206,12 +217,8 @@ class BirkhoffForm(Summarized, PickledByFields):
         rows.append(("coefficients", "exact" if self.exact else f"{self.precision} bits"))
         terms = self.normal_form._action_angle_form
         count = len(terms.values)
-        # The coefficients are derivatives of the torus, and less accurate than it.
-        digits = good_digits(100 * self.torus.residual) if self.torus else 15
         for value, monomial in _printing.leading_terms(self.normal_form._space, terms, True, most or count):
-            rows.append(
-                (str(monomial), value if self.exact else show(value._to_mpmath(self.precision), digits))
-            )
+            rows.append((str(monomial), value if self.exact else self._shown(value, monomial)))
         if most and count > most:
             rows.append(("...", f"{count} terms in all; see table(), coefficients and to_sympy()"))
         return f"Birkhoff normal form of degree {self.degree} {place}", rows

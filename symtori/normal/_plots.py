@@ -5,7 +5,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.ticker import MaxNLocator
 
-
 _STYLES = {
     "chi0": (r"$\chi_0$", "+"),
     "chi1": (r"$\chi_1$", "x"),

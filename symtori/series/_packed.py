@@ -84,7 +84,7 @@ class PackedPolynomial:
         )
 
     def rounded(self, wanted: int | None = None) -> "PackedPolynomial":
-        """The same with its largest slot at the ring's bits, or with the `wanted` exponent if there is room."""
+        """The same with its largest slot at the ring's bits, or with the `wanted` exponent if it fits."""
         ring = self.ring
         own = self.exponent + ring.slots.height(self.values, self.length) - ring.bits
         exponent = own if wanted is None or own - wanted > _GROWTH_BITS - 2 else wanted
