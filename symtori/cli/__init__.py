@@ -1,24 +1,25 @@
 """The `symtori` command. Each subcommand has a module of its own, with a function `command`."""
 
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from symtori._version import VERSION
+from symtori.cli import _birkhoff, _frequencies, _reproduce, _sweep, _torus
 from symtori.cli._common import BAD_INPUT, FAILED
 from symtori.errors import InputError, LimitError, SymtoriError
 
 __all__ = ["main"]
 
 _app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _module in pkgutil.iter_modules(__path__):
-    if _command := getattr(import_module(f"{__name__}.{_module.name}"), "command", None):
-        _app.command(_module.name[1:])(_command)
+_app.command("torus")(_torus.command)
+_app.command("birkhoff")(_birkhoff.command)
+_app.command("frequencies")(_frequencies.command)
+_app.command("sweep")(_sweep.command)
+_app.command("reproduce")(_reproduce.command)
 
 
 @_app.callback(invoke_without_command=True)
