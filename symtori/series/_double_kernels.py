@@ -65,7 +65,7 @@ def _find(table: np.ndarray, key: int, unused_bits: int) -> int:
 # It allocates nothing, so it can do without the reference counts that would dominate its inner loop.
 @njit(nogil=True, cache=True, _nrt=False)
 def _accumulate(
-    geometry: np.ndarray, period: int, first_angle: int,
+    geometry: np.ndarray, first_angle: int,
     f_rows: np.ndarray, f: np.ndarray, parity: int,
     entries: np.ndarray, factors: np.ndarray, g: np.ndarray, scale: float,
     start_rows: np.ndarray, start: np.ndarray,
@@ -108,7 +108,7 @@ def _accumulate(
         if (is_image and side == 0) or side + entries[0, E_SIDE] < 0:
             continue
         move = 1 if gauge < 0 else 0
-        gauge += move * period
+        gauge += 2 * move
         for c in range(width):
             row[c] += move * geometry[STEP, c]
             powers[c] = row[c] * scale
@@ -137,7 +137,7 @@ def _accumulate(
             factor += powers[np.uint64(entries[e, OTHER_COLUMN])] * factors[e, 1]
             if factor == 0:
                 continue
-            carry = 1 if gauge + entries[e, E_GAUGE] >= period else 0
+            carry = 1 if gauge + entries[e, E_GAUGE] >= 2 else 0
             target = key + entries[e, E_HASH] - carry * step_hash
             cell = _find(table, target, unused_bits)
             if table[cell, 1] == 0:
@@ -172,7 +172,7 @@ def _accumulate(
 
 @njit(nogil=True, cache=True)
 def convolve(
-    geometry: np.ndarray, period: int, first_angle: int,
+    geometry: np.ndarray, first_angle: int,
     f_rows: np.ndarray, f: np.ndarray, parity: int,
     entries: np.ndarray, factors: np.ndarray, g: np.ndarray, scale: float,
     start_rows: np.ndarray, start: np.ndarray, length: int, harmonics: int,
@@ -195,7 +195,7 @@ def convolve(
         skip = -np.int64(room.ctypes.data // 8) % LANES
         out = room[skip : skip + capacity * stride].reshape(capacity, stride)
         count = _accumulate(
-            geometry, period, first_angle, f_rows, f, parity, entries, factors, g, scale,
+            geometry, first_angle, f_rows, f, parity, entries, factors, g, scale,
             start_rows, start, rows, out, length, harmonics, table, line, row, powers,
         )  # fmt: skip
         if count >= 0:

@@ -92,9 +92,9 @@ class DoubleRing:
         if start.reach > reach:
             reach = start.reach
         rows, values = convolve(
-            self._geometry, layout.period, layout.first_angle, f.rows, f.values, f.parity,
+            self._geometry, layout.first_angle, f.rows, f.values, f.parity,
             entries, factors, lines, 1 / divisor, start.rows, start.values,
-            1 - 2 * (-reach // layout.period), -1 if harmonics is None else harmonics,
+            (reach + 1) | 1, -1 if harmonics is None else harmonics,
         )  # fmt: skip
         return DoublePolynomial(self, rows, values, reach, f.parity * parity)
 

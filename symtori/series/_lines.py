@@ -1,12 +1,10 @@
 """Dense storage along lines of harmonics, which the double and the multiprecision domains share.
 
-A line holds the terms whose exponents are `row + position * step`, where the step changes k alone: by 2 for
-one angle, and by (2, -2, 0, ...) for more. Even steps skip what a parity forbids, and in the skew direction
-the harmonics |k| <= R are lines of one length. A product is then a convolution for each pair of lines.
+A line holds the terms whose exponents are `row + position * step`, where the step adds 2 to the last k. An even
+step skips what a parity forbids. A product is then a convolution for each pair of lines.
 
-The `gauge` of a term, k1 or k1 - k2, is its place along the line; rows have it in [0, period). With gauges up
-to `reach`, positions run from -radius to radius. Only the rows with a `side` of zero or more are stored: the
-others are their mirror images.
+Rows have 0 or 1 as their last k. If that k goes up to `reach` in size, positions run from -radius to radius.
+Only the rows with a `side` of zero or more are stored: the others are their mirror images.
 """
 
 from functools import cache
@@ -42,15 +40,13 @@ class Layout:
         self.first_angle = first = angles + 2 * oscillators
         self.width = width = first + angles
         self.step, self.gauge, self.side = np.zeros((3, width), dtype=np.int64)
-        self.gauge[first : first + 2] = (1, -1)[:angles]
+        self.gauge[-1] = angles > 0  # picks the last k out of a row
         self.step[:] = 2 * self.gauge
-        self.period = int(self.step @ self.gauge) or 1
         # Any weights will do that a step leaves alone and the mirror negates. Steep ones keep most products
         # on one side.
         weights = 4 ** (np.arange(oscillators + angles) % 24)
         self.side[angles:first] = np.concatenate([weights[angles:], -weights[angles:]])
-        if angles > 1:
-            self.side[first:] = weights[[0, *range(angles - 1)]]
+        self.side[first:] = weights[:angles] * (1 - self.gauge[first:])
         self.hashes = row_hashes(width)
         self.partners = np.r_[
             :angles, angles + oscillators : first, angles : angles + oscillators, first:width
@@ -58,11 +54,11 @@ class Layout:
         self.signs = np.where(np.arange(width) < first, 1, -1)
 
     def radius(self, reach: int) -> int:
-        return -(-reach // self.period)
+        return (reach + 1) // 2
 
     def rows_of(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The row and the position of each term."""
-        positions = exponents @ self.gauge // self.period
+        positions = exponents @ self.gauge // 2
         return exponents - positions[:, None] * self.step, positions
 
     def mirrored(self, exponents: np.ndarray) -> np.ndarray:

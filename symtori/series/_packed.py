@@ -51,8 +51,8 @@ class PackedPolynomial:
     ) -> None:
         self.ring, self.rows, self.values, self.reach, self.parity = ring, rows, values, reach, parity
         self.exponent, self.bound = exponent, bound
-        self.radius = ring.layout.radius(reach)
-        self.length = 2 * self.radius + 1
+        self.radius = radius = ring.layout.radius(reach)
+        self.length = 2 * radius + 1
         self.operands: dict[int, tuple[Lines, int]] = {}
 
     def __bool__(self) -> bool:
@@ -118,12 +118,10 @@ class PackedPolynomial:
 
     def times_harmonics(self, lines: Lines, starts: list[list[int]]) -> Lines:
         """`lines` with every slot times its k, for one angle after another; k is `starts` at position 0."""
-        by_index, results = self.ring.slots.times_index(lines, self.length), []
-        for step, harmonics in zip(self.ring.steps, starts, strict=True):
-            lowest = step * self.radius
-            triples = zip(lines, by_index, harmonics, strict=True)
-            results += [line * (k - lowest) + indexed * step for line, indexed, k in triples]
-        return results
+        *others, last = starts
+        results = [line * k for harmonics in others for line, k in zip(lines, harmonics, strict=True)]
+        triples = zip(lines, self.ring.slots.times_index(lines, self.length), last, strict=True)
+        return results + [line * (k - 2 * self.radius) + indexed + indexed for line, indexed, k in triples]
 
     def operand(self, divisor: int) -> tuple[Lines, int]:
         """The lines of self / divisor on both sides, plain and times each k, and their exponent."""
@@ -146,7 +144,6 @@ class PackedRing:
 
     def __init__(self, bits: int, angles: int, oscillators: int, scales: Sequence[arb]) -> None:
         self.bits, self.layout = bits, layout_of(angles, oscillators)
-        self.steps = self.layout.step[self.layout.first_angle :].tolist()
         weights, self._weight_exponent = integer_weights(scales)
         self.planner = Planner(self.layout, weights)
         self.slots = Slots(-(-(2 * bits + _SPARE_BITS + max(weights).bit_length() - 1) // 8) * 8)

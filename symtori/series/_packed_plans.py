@@ -123,7 +123,7 @@ class Planner:
         line, entry = np.nonzero(
             (factors != 0) & ((rows @ layout.side)[:, None] >= -table.shifts @ layout.side)
         )
-        carries = ((rows @ layout.gauge)[line] + (table.shifts @ layout.gauge)[entry]) // layout.period
+        carries = ((rows @ layout.gauge)[line] + (table.shifts @ layout.gauge)[entry]) // 2
         keys = (rows @ layout.hashes)[line] + (table.shifts @ layout.hashes)[entry]
         keys -= carries * (layout.step @ layout.hashes)
         order = np.argsort(keys)
