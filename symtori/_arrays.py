@@ -15,6 +15,11 @@ def numbers(values: Any, bits: int) -> np.ndarray:
     return np.array(values, dtype=float) if bits == DOUBLE else arb_array(values)
 
 
+def like(values: Any, state: np.ndarray) -> np.ndarray:
+    """Real values as balls if `state` holds balls, and else as doubles."""
+    return arb_array(values) if state.dtype == object else np.array(values, dtype=float)
+
+
 def midpoints(values: np.ndarray) -> np.ndarray:
     """Balls without their radii, which grow far faster than the true error and would cost digits."""
     return np.frompyfunc(lambda ball: ball.mid(), 1, 1)(values) if values.dtype == object else values

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symtori import _inputs
-from symtori._arrays import all_finite, midpoints
+from symtori._arrays import all_finite, like, midpoints
 from symtori._display import Summarized, aligned, good_digits, show
 from symtori._pickling import PickledByFields
 from symtori._precision import DOUBLE, Real, to_real, to_reals, working_precision
@@ -16,7 +16,6 @@ from symtori.errors import InputError
 from symtori.models._model import Model
 from symtori.normal._birkhoff_center import AboutTorus, Equilibrium
 from symtori.normal._birkhoff_steps import BirkhoffSteps, Vector
-from symtori.normal._chart import like
 from symtori.normal._collocation import gauss_flow
 from symtori.normal._semi_sinusoidal import SemiSinusoidalStart, closest_start
 from symtori.normal._torus import EllipticTorus

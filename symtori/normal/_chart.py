@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from flint import arb
 
-from symtori._arrays import log_sizes, matmul, midpoints, symplectic_inverse
+from symtori._arrays import like, log_sizes, matmul, midpoints, symplectic_inverse
 from symtori._pickling import PickledByFields
-from symtori._precision import DOUBLE, Real, arb_array
+from symtori._precision import DOUBLE, Real
 from symtori.models._lowering import Expansion
 from symtori.normal._flows import flow
 from symtori.normal._three_stages import Scheme, normalized_hamiltonian
@@ -37,11 +37,6 @@ class Chart(Protocol):
 
     def hamiltonian(self, progress: bool | None) -> Series:
         """The Hamiltonian in normal coordinates."""
-
-
-def like(values: Any, state: np.ndarray) -> np.ndarray:
-    """Real values as balls if `state` holds balls, and else as doubles."""
-    return arb_array(values) if state.dtype == object else np.array(values, dtype=float)
 
 
 def modes_to_system(expansion: Expansion, modes: np.ndarray) -> np.ndarray:

@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 from flint import arb
 
-from symtori._arrays import log_sizes, matmul, midpoints, symplectic_gradient
+from symtori._arrays import like, log_sizes, matmul, midpoints, symplectic_gradient
 from symtori._precision import working_precision
-from symtori.normal._chart import like
 from symtori.series._function import NumericalFunction
 
 _MOST_SUBSTEPS = 8

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from symtori._arrays import midpoints, symplectic_gradient
+from symtori._arrays import like, matmul, midpoints, symplectic_gradient
 from symtori.errors import SymtoriError
 from symtori.series._function import NumericalFunction
 
@@ -78,16 +78,17 @@ def _quadratic_flow(
     hessians = np.zeros((len(factors), len(zeta), *zeta.shape), dtype=zeta.dtype)
     hessians[:, first, second] = factors
     hessians[:, second, first] += factors
+    powers_of_time = np.arange(order + 1)
+    weights = 1 / like(2 * (powers_of_time[:, None] + powers_of_time + 1), zeta)
     for _ in range(substeps):
         series = [zeta]
         for n in range(1, order + 1):
             series.append(symplectic_gradient((hessians[0] * series[-1]).sum(axis=1)) / n)
         terms = np.array(series)
         # p falls by the integral over the step of zeta . dS/dq zeta / 2.
-        for n, term in enumerate(series):
-            divisors = np.arange(n + 1, order + 2).astype(zeta.dtype)[:, None, None]
-            integral = (terms[: order + 1 - n] / divisors).sum(axis=0)
-            p = p - ((hessians[1:] * term).sum(axis=2) * integral).sum(axis=1) / 2
+        integrals = matmul(weights, terms.reshape(order + 1, -1)).reshape(terms.shape)
+        moments = np.einsum("nip,njp->ijp", terms, integrals)
+        p = p - (hessians[1:] * moments).sum(axis=(1, 2))
         zeta = midpoints(terms.sum(axis=0))
     return midpoints(p), zeta
 

@@ -9,6 +9,7 @@ from flint import arb
 from symtori._arrays import (
     all_finite,
     imaginary_unit,
+    like,
     midpoints,
     numbers,
     real_and_imaginary,
@@ -16,7 +17,7 @@ from symtori._arrays import (
 )
 from symtori._precision import DOUBLE, working_precision
 from symtori.models._model import Model
-from symtori.normal._chart import Chart, like
+from symtori.normal._chart import Chart
 from symtori.normal._flows import UnusableMap
 
 _POINTS_IN_DOUBLE = 128

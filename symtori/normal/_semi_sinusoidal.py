@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import arb
 
-from symtori._arrays import numbers
+from symtori._arrays import like, numbers
 from symtori._display import Summarized, show
 from symtori._precision import DOUBLE, Real, arb_array, to_real, working_precision
 from symtori.errors import InputError
-from symtori.normal._chart import like
 
 if TYPE_CHECKING:
     from symtori.normal._birkhoff_form import BirkhoffForm

@@ -11,12 +11,12 @@ import numpy as np
 from flint import arb
 
 from symtori import _inputs
-from symtori._arrays import all_finite, numbers
+from symtori._arrays import all_finite, like, numbers
 from symtori._display import Summarized, good_digits, show
 from symtori._precision import DOUBLE, Real, read_only, to_real, to_reals, working_precision
 from symtori.errors import InputError
 from symtori.models._model import Model
-from symtori.normal._chart import Chart, like
+from symtori.normal._chart import Chart
 from symtori.normal._residual import Residual
 from symtori.normal._step import Step, norms_decay
 from symtori.series._series import Series

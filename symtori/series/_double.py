@@ -65,7 +65,8 @@ class Double:
         return np.array(values, dtype=float)
 
     def log_sizes(self, values: np.ndarray) -> np.ndarray:
-        return log_sizes(np.nan_to_num(values, nan=np.inf))
+        # What has overflowed counts as large, and so is never taken for round-off.
+        return np.fmin(log_sizes(values), 1025)
 
     def noise(self, sizes: np.ndarray) -> np.ndarray:
         return sizes - DOUBLE + 2

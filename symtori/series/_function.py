@@ -20,6 +20,19 @@ def _monomial_values(exponents: np.ndarray, variables: np.ndarray) -> np.ndarray
     return values
 
 
+def _multiples(angle: np.ndarray, largest: int) -> tuple[np.ndarray, np.ndarray]:
+    """The cosines and the sines of 0 to `largest` times an angle. Each round doubles their number."""
+    cos, sin = np.empty((2, largest + 2, len(angle)), dtype=angle.dtype)
+    cos[0], sin[0], cos[1], sin[1] = 0 * angle + 1, 0 * angle, np.cos(angle), np.sin(angle)
+    known = 1
+    while known < largest:
+        count = min(known, largest - known)
+        c, s, new = cos[1 : count + 1], sin[1 : count + 1], slice(known + 1, known + count + 1)
+        cos[new], sin[new] = c * cos[known] - s * sin[known], s * cos[known] + c * sin[known]
+        known += count
+    return cos, sin
+
+
 @dataclass(frozen=True, eq=False)
 class NumericalFunction:
     """The sum over i and j of monomials[i] * (cosines[i, j] cos + sines[i, j] sin)(harmonics[j] . q).
@@ -52,9 +65,9 @@ class NumericalFunction:
         """The cosine and the sine of each harmonic, by the addition formulas from those of each angle."""
         cos = sin = np.zeros((len(self.harmonics), q.shape[1]), dtype=q.dtype)
         for j, (column, angle) in enumerate(zip(self.harmonics.T, q, strict=True)):
-            multiples, where = np.unique(column, return_inverse=True)
-            phases = multiples.astype(q.dtype)[:, None] * angle
-            c, s = np.cos(phases)[where], np.sin(phases)[where]
+            c, s = _multiples(angle, int(np.abs(column).max(initial=0)))
+            c, s = c[np.abs(column)], s[np.abs(column)]
+            s[column < 0] *= -1
             cos, sin = (cos * c - sin * s, sin * c + cos * s) if j else (c, s)
         return (cos, sin) if len(q) else (cos + 1, sin)
 

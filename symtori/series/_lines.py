@@ -1,7 +1,7 @@
 """Dense storage along lines of harmonics, which the double and the multiprecision domains share.
 
-A line holds the terms whose exponents are `row + position * step`, where the step adds 2 to the last k. An even
-step skips what a parity forbids. A product is then a convolution for each pair of lines.
+A line holds the terms whose exponents are `row + position * step`, where the step adds 2 to the last k. An
+even step skips what a parity forbids. A product is then a convolution for each pair of lines.
 
 Rows have 0 or 1 as their last k. If that k goes up to `reach` in size, positions run from -radius to radius.
 Only the rows with a `side` of zero or more are stored: the others are their mirror images.
@@ -52,6 +52,7 @@ class Layout:
             :angles, angles + oscillators : first, angles : angles + oscillators, first:width
         ]
         self.signs = np.where(np.arange(width) < first, 1, -1)
+        self._tie_breaker = self.hashes - self.hashes[self.partners] * self.signs
 
     def radius(self, reach: int) -> int:
         return (reach + 1) // 2
@@ -79,11 +80,19 @@ class Layout:
     def terms_of(
         self, rows: np.ndarray, positions: np.ndarray, values: np.ndarray, parity: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Stored terms and their mirror images, as exponents and values."""
+        """Stored terms and their mirror images, as exponents and values.
+
+        A side of zero stores both images of a term, which round-off may have set apart. One stands for both,
+        so that what is read, and saved, is exactly a real function.
+        """
         exponents = rows + positions[:, None] * self.step
-        halved = rows @ self.side > 0
+        sides = rows @ self.side
+        sides = np.where(sides, sides, exponents @ self._tie_breaker)
+        halved, kept = sides > 0, sides >= 0 if parity > 0 else sides > 0
         images = values[halved] if parity > 0 else -values[halved]
-        return np.concatenate([exponents, self.mirrored(exponents[halved])]), np.concatenate([values, images])
+        return np.concatenate([exponents[kept], self.mirrored(exponents[halved])]), np.concatenate(
+            [values[kept], images]
+        )
 
     def harmonics(self, rows: np.ndarray, radius: int) -> np.ndarray:
         """[j, row, slot] is k[j]."""

@@ -17,12 +17,11 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from symtori._arrays import log_sizes, midpoints, real_and_imaginary, symplectic_gradient
+from symtori._arrays import like, log_sizes, midpoints, real_and_imaginary, symplectic_gradient
 from symtori._inputs import Expression
 from symtori._pickling import PickledByFields
 from symtori._precision import DOUBLE, Real, working_precision
 from symtori.models._model import Model
-from symtori.normal._chart import like
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._field import Field
 from symtori.normal.newton._frame import Frame, Inverse
