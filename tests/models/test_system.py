@@ -92,7 +92,7 @@ def test_an_equilibrium_in_floating_point_is_refined():
 
 @pytest.mark.parametrize(("mode", "action"), [(1, "1e-8"), (2, "1e-6")], ids=["long", "short"])
 def test_periodic_orbits_about_l4_close_and_have_birkhoffs_frequencies(mode, action):
-    torus = st.elliptic_torus(lagrange_point(), [action], [mode])
+    torus = st.elliptic_torus(lagrange_point(), [action], [mode], degree=10)
     assert torus.converged and (torus.frequencies[0] < 0) == (mode == 1)
     assert drift_from_torus(torus, 2 * np.pi / abs(float(torus.frequencies[0]))) < 1e-10
     frequencies = st.birkhoff(lagrange_point(), 8).frequencies([action if j == mode else 0 for j in (1, 2)])
