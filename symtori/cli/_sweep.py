@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import os
 import sys
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
@@ -58,7 +59,8 @@ def _grid(options: list[str], linear: bool, paired: bool) -> list[tuple[Fraction
 
 def _flat(row: dict[str, Any], modes: list[int], transverse: list[int], bits: int) -> dict[str, Any]:
     """A row with a column for each mode, in place of its lists."""
-    row, flat = dict(row), {}
+    row = dict(row)
+    flat: dict[str, Any] = {}
     for name, column, numbers in (
         ("actions", "action", modes),
         ("frequencies", "frequency", modes),
@@ -74,6 +76,8 @@ def _flat(row: dict[str, Any], modes: list[int], transverse: list[int], bits: in
 
 def _check_out(out: Path | None, checkpoint: Path | None, as_json: bool) -> None:
     _common.check_destination(out, "--out")
+    if out is not None and not os.access(out if out.exists() else out.parent, os.W_OK):
+        raise InputError(f"--out {out} is write-protected")
     if out is not None and checkpoint is not None and out.resolve() == checkpoint.resolve():
         raise InputError(f"--out would overwrite the checkpoint {checkpoint}; choose another name")
     if out is not None and out.suffix.lower() not in ((".json",) if as_json else (".csv", ".json")):
@@ -122,10 +126,10 @@ def command(
     chain, cases = FPUChain(N, alpha, beta), _grid(action, linear, paired)
     chosen = _common.split_commas(mode) if mode else None
     modes = list(checked_actions(chain, [1] * len(action), chosen)[0])
-    options = {"modes": chosen, "steps": steps, "degree": degree, "precision": precision, "grading": grading}
-    options |= {"method": method, "tolerance": tolerance, "memory_limit": memory_limit, "workers": workers}
+    options: dict[str, Any] = {"modes": chosen, "steps": steps, "degree": degree, "precision": precision}
+    options |= {"grading": grading, "method": method, "tolerance": tolerance, "memory_limit": memory_limit}
     with dask_client(scheduler) as client:
-        rows = sweep_tori(chain, cases, client, checkpoint, **options)
+        rows = sweep_tori(chain, cases, client, checkpoint, workers=workers, **options)
 
     if as_json or (out is not None and out.suffix.lower() == ".json"):
         text = json.dumps(_common.jsonable(rows, precision), indent=1) + "\n"

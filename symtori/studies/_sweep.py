@@ -88,8 +88,8 @@ def _checked_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
         _inputs.positive(options["memory_limit"], "memory_limit")
     # With no memory to work in, the call checks its arguments and stops.
     with suppress(LimitError):
-        actions = ["1e-6"] * len(options["modes"] or [1])
-        elliptic_torus(model, actions, **options | {"memory_limit": Fraction(1, 10**12)}, progress=False)
+        trial: dict[str, Any] = options | {"memory_limit": Fraction(1, 10**12)}
+        elliptic_torus(model, ["1e-6"] * len(options["modes"] or [1]), **trial, progress=False)
     return options
 
 

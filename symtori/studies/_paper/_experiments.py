@@ -50,9 +50,8 @@ def variations(chain: Chain, specific_energies: list[float], window: int) -> lis
 
 def mode_energies(chain: Chain, energy: float, window: int) -> Row:
     """The energy in the largest line of modes 1 and 2, from a semi-sinusoidal start of this total energy."""
-    orbit = dynamics.integrate(
-        model(chain), *_semi_sinusoidal(chain, energy / chain[1]), window, progress=False
-    )
+    x, y = _semi_sinusoidal(chain, energy / chain[1])
+    orbit = dynamics.integrate(model(chain), x, y, window, progress=False)
     spectra = (dynamics.frequency_analysis(orbit.signals[:, j], "1/2", 3, progress=False) for j in (0, 1))
     first, second = (float(abs(lines.frequencies[0]) * lines.amplitudes[0] ** 2 / 2) for lines in spectra)
     return {"energy": energy, "energy_1": first, "energy_2": second, "ratio": second / first}
@@ -86,7 +85,8 @@ def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | Non
     system, point = model(chain), np.array(state)
 
     def excess(factor: float) -> float:
-        return float(system.energy(*(point * factor), DOUBLE)) / system.N - specific_energy
+        x, y = point * factor
+        return float(system.energy(x, y, DOUBLE)) / system.N - specific_energy
 
     for _ in range(2):  # the first search sheds the energy that scaling put across the torus
         try:
@@ -102,7 +102,7 @@ def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | Non
     return {
         "specific_energy": float(found.specific_energy),
         "frequency": frequency,
-        "error": frequency * (float(found.tolerance) + float(abs(drift).max())),
+        "error": frequency * (float(found.tolerance) + float(drift.max())),
     }
 
 

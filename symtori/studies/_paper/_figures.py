@@ -31,20 +31,22 @@ def _panels(rows: int, height: float, **options: Any) -> tuple[Figure, Any]:
 
 def _legend(figure: Figure, count: int) -> None:
     """One legend under the panels, where it covers no point."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=count, frameon=False)
+    figure.legend(
+        list(entries.values()), list(entries), loc="outside lower center", ncols=count, frameon=False
+    )
 
 
 def _title(chain: Chain) -> str:
     return rf"$\{chain[0]} = 1/4$, $N = {chain[1]}$"
 
 
-def _points(ax: Any, x: Any, y: Any, kind: str, filled: bool = True, **options: Any) -> None:
+def _points(ax: Any, points: Any, kind: str, filled: bool = True, **options: Any) -> None:
     face = {} if filled else {"markerfacecolor": "none"}
-    ax.plot(x, y, **{"linestyle": "none", "color": _COLOURS[kind]} | _MARKS[kind] | face | options)
+    ax.plot(*points, **{"linestyle": "none", "color": _COLOURS[kind]} | _MARKS[kind] | face | options)
 
 
 def _variation_axes(ax: Any) -> None:
@@ -126,9 +128,9 @@ def _frequency_panel(ax: Any, study: Study, chain: Chain) -> None:
         for converged, text in ((True, "converged"), (False, "the rules pass, residual > 1e-6")):
             tori = select(study.accepted(chain, grading), converged=converged)
             points = columns(tori, "specific_energy", "frequency")
-            _points(ax, *points, grading, converged, label=f"grading by {grading}: {text}")
+            _points(ax, points, grading, converged, label=f"grading by {grading}: {text}")
     newton = columns(select(study.newton_tori, chain, converged=True), "specific_energy", "frequency")
-    _points(ax, *newton, "newton", zorder=4, label="Newton's method (ours, not in the paper)")
+    _points(ax, newton, "newton", zorder=4, label="Newton's method (ours, not in the paper)")
     limit = select(study.limits, chain)[0]["specific_energy"]
     ax.axvline(limit, color=_COLOURS["newton"], linestyle=":", label="first loss of ellipticity (ours)")
     ax.set(xscale="log", ylabel=r"frequency $\omega_1$", title=_title(chain))
@@ -141,7 +143,7 @@ def _distance_panel(ax: Any, study: Study, chain: Chain) -> None:
         energy, distance, *errors = columns(
             rows, "specific_energy", "distance", "stated_error", "curve_error"
         )
-        _points(ax, energy, np.maximum(distance, ROUND_OFF) / sum(errors), kind)
+        _points(ax, (energy, np.maximum(distance, ROUND_OFF) / sum(errors)), kind)
     ax.axhline(1, color="black", linewidth=0.8)
     ax.set(yscale="log", xlabel=_ENERGY, ylabel="distance to curve\nover stated errors")
 
@@ -185,9 +187,9 @@ def remainders(study: Study) -> Figure:
                 if rows:
                     label = f"{dimension}D tori, grading by {grading}: sum of |terms|"
                     bounds = columns(rows, "specific_energy", "bound")
-                    _points(ax, *bounds, grading, dimension == 2, linestyle=line, linewidth=1, label=label)
+                    _points(ax, bounds, grading, dimension == 2, linestyle=line, linewidth=1, label=label)
                 least = columns(select(rows, changes_sign=False), "specific_energy", "remainder")
-                _points(ax, *least, grading, marker="v", markersize=4)
+                _points(ax, least, grading, marker="v", markersize=4)
         ax.set(xscale="log", yscale="log", xlabel=_ENERGY, title=_title(chain))
         ax.set_ylabel(rf"remainder $\mathcal{{R}}^{{({5 if chain[1] == 4 else 1})}}$")
     text = r"least $|\mathcal{R}|$; no mark where $\mathcal{R}$ changes sign, and the least is 0"

@@ -41,7 +41,7 @@ def label(chain: Chain) -> Row:
     return {"model": chain[0], "N": chain[1]}
 
 
-def select(rows: Iterable[Row], chain: Chain | None = None, **wanted: Any) -> list[Row]:
+def select(rows: Iterable[Row], chain: Chain | None = None, /, **wanted: Any) -> list[Row]:
     """The rows of a chain that have the wanted values."""
     wanted |= label(chain) if chain else {}
     return [row for row in rows if all(row.get(name) == value for name, value in wanted.items())]
@@ -73,7 +73,7 @@ class Study:
     def _table(self, title: str, cases: list[Case]) -> list[Row]:
         """The rows of all the cases. An experiment gives one row, a list of them, or None."""
         names = [f"{experiment.__name__} {json.dumps(arguments)}" for _, experiment, *arguments in cases]
-        jobs = {name: partial(*case[1:]) for name, case in zip(names, cases, strict=True)}
+        jobs = {name: partial(case[1], *case[2:]) for name, case in zip(names, cases, strict=True)}
         self.cases |= jobs.keys()
         self.computed |= jobs.keys() - self._done.results.keys()
         errors = run_jobs(jobs, self._executor, self._done, self._progress, title)
@@ -130,7 +130,9 @@ class Study:
     @cached_property
     def ratios(self) -> list[Row]:
         energies = log_grid(1e-8, 5, self.plan.ratio_density)
-        cases = [({}, experiments.mode_energies, ALPHA4, energy, self.plan.window) for energy in energies]
+        cases: list[Case] = [
+            ({}, experiments.mode_energies, ALPHA4, energy, self.plan.window) for energy in energies
+        ]
         return self._table("energies of the modes", cases)
 
     def _families(self, chains: Iterable[Chain]) -> list[Row]:
@@ -186,7 +188,7 @@ class Study:
     def tori(self) -> list[Row]:
         """Every 1D torus; a converged one with its distance from the continuation, and the errors stated."""
         rows = [dict(row) for row in self.lie_tori + self.newton_tori]
-        cases = {}
+        cases: dict[tuple[Chain, float], Case] = {}
         for chain in CHAINS:
             for row in select(rows, chain, converged=True):
                 if orbit := self._nearest_orbit(chain, row["specific_energy"]):
@@ -219,7 +221,7 @@ class Study:
         """Each orbit of the beta chain with N = 4: its Floquet angles, and the variation at 1.01 times it."""
         orbits = self._families([BETA4])
         states = [(1.01 * np.array(orbit["state"])).tolist() for orbit in orbits]
-        cases = [
+        cases: list[Case] = [
             ({}, experiments.variations_from, BETA4, batch, self.plan.window) for batch in _batches(states)
         ]
         rows = []

@@ -53,7 +53,7 @@ def _norm_claims(study: Study, grading: str) -> list[Claim]:
             not large[0]["norms_decay"],
         ),
     ]
-    return [claim(2, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+    return [claim(2, f"By {grading}: {row[0]}", *row[1:], _GRADING) for row in rows]
 
 
 def of_figure_2(study: Study) -> list[Claim]:
@@ -92,7 +92,7 @@ def _map_claims(study: Study, grading: str) -> list[Claim]:
             abs(slopes[0] - slopes[1]) <= 0.3,
         ),
     ]
-    return [claim(3, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+    return [claim(3, f"By {grading}: {row[0]}", *row[1:], _GRADING) for row in rows]
 
 
 def of_figure_3(study: Study) -> list[Claim]:
