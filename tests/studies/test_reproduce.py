@@ -14,7 +14,7 @@ from symtori.cli import main
 from symtori.studies._checkpoint import _checksum
 from symtori.studies._paper import _experiments
 from symtori.studies._paper._chaos_claims import transition
-from symtori.studies._paper._plan import ALPHA4, BETA4, CHAINS, QUICK
+from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, CHAINS, QUICK
 
 TINY = replace(
     QUICK,
@@ -87,8 +87,15 @@ def test_figures_are_numbered_from_one_to_six(figures, tmp_path):
 def test_a_step_along_the_curve_meets_the_reference_within_its_stated_error():
     [true] = reference("periodic_orbits", N=4, beta="1/4", action="1")
     orbit = _experiments.family(BETA4, 0.17, 0.171, 2048)[0]
-    point = _experiments.curve_point(BETA4, orbit["state"], float(true["energy"]) / 4)
+    point = _experiments.curve_point(BETA4, orbit["state"], float(true["energy"]) / 4, 8192)
     assert abs(point["frequency"] - float(true["frequency"])) < point["error"] < 3e-6
+
+
+def test_a_search_that_slides_down_the_family_is_no_point_of_the_curve():
+    """Omega = 5 omega is near, and a short window takes the transverse line for a harmonic."""
+    orbit = _experiments.family(ALPHA8, 0.012, 0.0121, 8192)[-1]
+    point = _experiments.curve_point(ALPHA8, orbit["state"], 0.0152, 4096)
+    assert point is None or point["specific_energy"] == pytest.approx(0.0152, rel=1e-4)
 
 
 def test_the_second_mode_takes_a_share_in_proportion_to_the_energy():

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ Row = dict[str, Any]
 State = list[list[float]]  # x and y
 
 _NO_TORUS = (InputError, NotEllipticError, ResonanceError, UnusableMap)
-# Ample for the frequency of a periodic orbit, whose lines are far apart.
+# Enough for the frequency of a periodic orbit, except near a resonance.
 _SHORT_WINDOW = 4096
 
 
@@ -77,11 +78,8 @@ def family(chain: Chain, start: float | None, stop: float | None, window: int) -
     return rows
 
 
-def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | None:
-    """A further step of the continuation, from one of its orbits to a given energy; None if it fails.
-
-    The error of the frequency is the search's tolerance and the integrator's error in energy, both relative.
-    """
+def _orbit_at(chain: Chain, state: State, specific_energy: float, window: int) -> Any:
+    """The periodic orbit of this energy that the search finds from a scaled state, or None."""
     system, point = model(chain), np.array(state)
 
     def excess(factor: float) -> float:
@@ -91,14 +89,27 @@ def curve_point(chain: Chain, state: State, specific_energy: float) -> Row | Non
     for _ in range(2):  # the first search sheds the energy that scaling put across the torus
         try:
             x, y = point * brentq(excess, 0.5, 1.5)
-            found = dynamics.refine_torus(system, x, y, modes=[1], duration=_SHORT_WINDOW, progress=False)
+            found = dynamics.refine_torus(system, x, y, modes=[1], duration=window, progress=False)
         except (EscapeError, ValueError):
             return None
         if not found.converged:
             return None
         point = np.array([found.x, found.y])
+    # Near a resonance the search can slide down the family, to an orbit that says nothing of this energy.
+    return found if abs(found.specific_energy / specific_energy - 1) < 1e-4 else None
+
+
+def curve_point(chain: Chain, state: State, specific_energy: float, window: int) -> Row | None:
+    """A further step of the continuation, from one of its orbits to a given energy; None if it fails.
+
+    The error of the frequency is the search's tolerance and the integrator's error in energy, both relative.
+    """
+    search = partial(_orbit_at, chain, state, specific_energy)
+    found = search(_SHORT_WINDOW) or search(window)
+    if found is None:
+        return None
     frequency = float(found.frequencies[0])
-    drift = dynamics.integrate(system, found.x, found.y, _SHORT_WINDOW, progress=False).energy_error
+    drift = dynamics.integrate(found.chain, found.x, found.y, _SHORT_WINDOW, progress=False).energy_error
     return {
         "specific_energy": float(found.specific_energy),
         "frequency": frequency,

@@ -15,9 +15,9 @@ _ENERGY = "specific energy $E/N$"
 _VARIATION = r"$|\Delta\omega_1|$"
 _COLOURS = {"order": "#0072B2", "harmonic": "#E69F00", "newton": "#C0143C"}
 _MARKS: dict[str, dict[str, Any]] = {
-    "order": {"marker": "o", "markersize": 5},
-    "harmonic": {"marker": "s", "markersize": 8},
-    "newton": {"marker": "x", "markersize": 5},
+    "order": {"marker": "o", "markersize": 4.5},
+    "harmonic": {"marker": "s", "markersize": 7},
+    "newton": {"marker": "+", "markersize": 12, "zorder": 1.9},
 }
 
 
@@ -123,17 +123,19 @@ def _frequency_panel(ax: Any, study: Study, chain: Chain) -> None:
         curve = columns(select(orbits, leg=leg), "specific_energy", "frequency")
         ax.plot(*curve, color="black", linewidth=1, zorder=3, label="continuation")
     unstable = columns(select(orbits, stable=False), "specific_energy", "frequency")
-    ax.plot(*unstable, "|", color="black", markersize=14, label="its orbit is unstable")
+    if unstable.size:
+        ax.plot(*unstable, "|", color="black", markersize=18, label="an unstable orbit of the continuation")
     for grading in GRADINGS[::-1]:
         for converged, text in ((True, "converged"), (False, "the rules pass, residual > 1e-6")):
             tori = select(study.accepted(chain, grading), converged=converged)
             points = columns(tori, "specific_energy", "frequency")
             _points(ax, points, grading, converged, label=f"grading by {grading}: {text}")
     newton = columns(select(study.newton_tori, chain, converged=True), "specific_energy", "frequency")
-    _points(ax, newton, "newton", zorder=4, label="Newton's method (ours, not in the paper)")
+    _points(ax, newton, "newton", label="Newton's method (ours, not in the paper)")
     limit = select(study.limits, chain)[0]["specific_energy"]
     ax.axvline(limit, color=_COLOURS["newton"], linestyle=":", label="first loss of ellipticity (ours)")
     ax.set(xscale="log", ylabel=r"frequency $\omega_1$", title=_title(chain))
+    ax.set_xlim(left=7e-4)
 
 
 def _distance_panel(ax: Any, study: Study, chain: Chain) -> None:
@@ -145,7 +147,7 @@ def _distance_panel(ax: Any, study: Study, chain: Chain) -> None:
         )
         _points(ax, (energy, np.maximum(distance, ROUND_OFF) / sum(errors)), kind)
     ax.axhline(1, color="black", linewidth=0.8)
-    ax.set(yscale="log", xlabel=_ENERGY, ylabel="distance to curve\nover stated errors")
+    ax.set(yscale="log", xlabel=_ENERGY, ylabel="distance / errors")
 
 
 def frequencies(study: Study) -> Figure:

@@ -193,7 +193,7 @@ class Study:
             for row in select(rows, chain, converged=True):
                 if orbit := self._nearest_orbit(chain, row["specific_energy"]):
                     head = label(chain) | {"action": row["action"]}
-                    arguments = chain, orbit["state"], rounded(row["specific_energy"])
+                    arguments = chain, orbit["state"], rounded(row["specific_energy"]), self.plan.window
                     cases.setdefault((chain, row["action"]), (head, experiments.curve_point, *arguments))
         points = self._table("the comparison", list(cases.values()))
         for chain in CHAINS:

@@ -153,7 +153,12 @@ def _reach_claims(study: Study, grading: str) -> list[Claim]:
             residual = number(last["residual"] or math.inf, 1)
             ours = f"{share:.0f} % (E/N = {last['specific_energy']:.3g}, residual {residual})"
         reason = _GRADING
-        if chain[1] == 8:
+        if share > 100:
+            reason = (
+                "The rules pass beyond the breakdown, where the continuation finds no elliptic torus: norms "
+                "that fall do not prove that there is one."
+            )
+        elif chain[1] == 8:
             reason += (
                 " For N = 8 the breakdown itself depends on which resonances the continuation hops over."
             )
