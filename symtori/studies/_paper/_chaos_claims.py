@@ -14,6 +14,8 @@ _BY_EYE = (
     "above the dotted level, so weak chaos counts too, and a resonance narrower than the grid is met or "
     "missed by chance."
 )
+# A second level, to show how much a threshold depends on the first.
+_STRONG = 1e-6
 
 
 class Transition(NamedTuple):
@@ -25,9 +27,6 @@ class Transition(NamedTuple):
     @property
     def onset(self) -> float:
         return float(self.chaotic[0]) if len(self.chaotic) else math.nan
-
-    def between(self, low: float, high: float) -> int:
-        return int(((low < self.chaotic) & (self.chaotic < high)).sum())
 
 
 def transition(energies: np.ndarray, variations: np.ndarray, level: float) -> Transition:
@@ -46,32 +45,25 @@ def transition_of(study: Study, chain: Chain) -> Transition:
 
 
 def _thresholds(study: Study) -> list[Claim]:
-    claims = []
-    for chain, what, paper in (
-        (ALPHA4, "onset", 0.3),
-        (ALPHA4, "threshold", 1),
-        (ALPHA8, "threshold", 0.2),
-        (("alpha", 16), "threshold", 0.02),
-        (BETA4, "threshold", 1),
-        (BETA8, "threshold", 0.2),
-    ):
-        ours = getattr(transition_of(study, chain), what)
-        place = "of the first chaotic orbit" if what == "onset" else "from which chaos prevails"
-        subject = f"{name(chain)}: E/N {place}"
-        claims.append(claim(1, subject, f"{paper}", number(ours), READ_OFF, near(ours, paper), _BY_EYE))
+    onset, subject = transition_of(study, ALPHA4).onset, f"{name(ALPHA4)}: E/N of the first chaotic orbit"
+    claims = [claim(1, subject, "0.3", number(onset), READ_OFF, near(onset, 0.3), _BY_EYE)]
+    for chain, paper in ((ALPHA8, 0.2), (("alpha", 16), 0.02), (BETA4, 1), (BETA8, 0.2)):
+        threshold = transition_of(study, chain).threshold
+        energies, variations = _scan(study, chain)
+        strong = transition(energies, variations, _STRONG).threshold
+        subject = f"{name(chain)}: E/N from which chaos prevails"
+        ours = f"{number(threshold)} ({number(strong)} at the level {_STRONG:g})"
+        claims.append(claim(1, subject, f"{paper}", ours, READ_OFF, near(threshold, paper), _BY_EYE))
     return claims
 
 
 def _bands(study: Study) -> list[Claim]:
     claims = []
-    for chain, low, high in ((ALPHA8, 0.05, 0.2), (BETA8, 0.05, 0.1)):
-        energies = _scan(study, chain)[0]
-        count, total = (
-            transition_of(study, chain).between(low, high),
-            ((low < energies) & (energies < high)).sum(),
-        )
+    for chain, low, high in ((ALPHA4, 0.3, 1), (ALPHA8, 0.05, 0.2), (BETA8, 0.05, 0.1)):
+        energies = _scan(study, chain)[0], transition_of(study, chain).chaotic
+        total, count = (((low < values) & (values < high)).sum() for values in energies)
         subject, ours = f"{name(chain)}: chaos for E/N from {low} to {high}", f"{count} of {total} orbits"
-        claims.append(claim(1, subject, "in narrow bands", ours, "some, not all", 0 < count < total, _BY_EYE))
+        claims.append(claim(1, subject, "in bands", ours, "some, under half", 0 < count < total / 2, _BY_EYE))
     return claims
 
 
@@ -123,23 +115,25 @@ def of_figure_1(study: Study) -> list[Claim]:
 
 
 def _resonant_ends(study: Study) -> list[Claim]:
-    claims = []
+    limit = select(study.limits, BETA4)[0]
+    claims = [
+        claim(
+            5,
+            f"{name(BETA4)}: Ω₁/ω where ellipticity is lost, by Newton's method",
+            "2",
+            f"{limit['first_ratio']:.4f} at E/N = {limit['specific_energy']:.7g}",
+            "within 0.001",
+            abs(limit["first_ratio"] - 2) < 1e-3,
+            "Another resonance ends the family.",
+        )
+    ]
     for chain in CHAINS:
-        limit = select(study.limits, chain)[0]
-        ours = f"{limit['resonance']} at E/N = {limit['specific_energy']:.5g}".replace("*", " ")
-        ours = ours.replace("Omega", "Ω of mode ").replace("omega1", "ω")
-        subject = f"{name(chain)}: what ends the family, by Newton's method"
-        if chain == BETA4:
-            agrees = abs(limit["first_ratio"] - 2) < 1e-3
-            row = "Ω₁ = 2ω (Ω₁ is of mode 2)", ours, "Ω₁/ω within 0.001 of 2", agrees
-        else:
-            row = (
-                "a resonance",
-                ours,
-                "the first loss of ellipticity is at one",
-                limit["resonance"] is not None,
-            )
-        claims.append(claim(5, subject, *row, "The family ends in another way."))
+        for last in select(study.families, chain)[-1:]:
+            gap = math.acos(min(1, max(last["cosines"]))) / (2 * math.pi)
+            subject = f"{name(chain)}: the least distance of an Ω/ω from an integer, at the last orbit"
+            ours = f"{gap:.1g} at E/N = {last['specific_energy']:.3g}"
+            reason = "The continuation stops for another cause than such a resonance."
+            claims.append(claim(5, subject, "0", ours, "under 0.01", gap < 0.01, reason))
     return claims
 
 

@@ -77,7 +77,7 @@ QUICK = Plan(
     legs={
         ALPHA4: ((1e-3, None),),
         BETA4: ((1e-3, None),),
-        ALPHA8: ((1e-3, 0.011), (0.03, 0.6)),
+        ALPHA8: ((1e-3, 0.011), (0.03, None)),
         BETA8: ((1e-3, 0.05), (0.09, None)),
     },
     torus_density=3,

@@ -11,7 +11,10 @@ from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, G
 from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, number
 from symtori.studies._paper._study import Study, columns, select, slope
 
-_REACH = "The graph ends where the rules (A) and (B) last pass, which depends on the grading: see figure 4."
+_REACH = (
+    "The graph ends at the last torus that passes the rules (A) and (B) and whose maps can be evaluated. "
+    "That depends on the grading: see figure 4."
+)
 _SHAPE = (
     "The paper plots the least |R|, which depends on how finely a scan meets a zero of R. "
     "The sum of the terms' sizes need not share its bends."

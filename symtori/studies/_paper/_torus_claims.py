@@ -110,7 +110,7 @@ def _superposition(study: Study, chain: Chain) -> Claim:
     lying = select(compared, on_curve=True)
     ours = f"{len(lying)} of {len(compared)}, to {number(columns(compared, 'distance').max(initial=0), 2)}"
     if len(compared) < len(converged):
-        ours += f"; the search finds no orbit for {len(converged) - len(compared)} more"
+        ours += f"; for {len(converged) - len(compared)} more the search finds no orbit"
     return claim(
         4,
         f"{name(chain)}: converged tori on the continuation's curve",
@@ -150,8 +150,10 @@ def _reach_claims(study: Study, grading: str) -> list[Claim]:
         share, ours = 0.0, "no torus passes"
         for last in study.accepted(chain, grading)[-1:]:
             share = 100 * last["specific_energy"] / _breakdown(study, chain)
-            residual = number(last["residual"] or math.inf, 1)
-            ours = f"{share:.0f} % (E/N = {last['specific_energy']:.3g}, residual {residual})"
+            residual = (
+                "no finite residual" if last["residual"] is None else f"residual {last['residual']:.0e}"
+            )
+            ours = f"{share:.{0 if share >= 1 else 1}f} % (E/N = {last['specific_energy']:.3g}, {residual})"
         reason = _GRADING
         if share > 100:
             reason = (
