@@ -1,7 +1,8 @@
 """A Hamiltonian given as an expression."""
 
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import mpmath
 import numpy as np
@@ -32,6 +33,10 @@ def _symbols(values: Any, name: str) -> tuple[Expression, ...]:
             raise InputError(f"{name} must be SymPy or SymEngine symbols, not {value!r:.60}")
         symbols.append(se.sympify(value))
     return tuple(symbols)
+
+
+class RoundedPoint(tuple[Any, ...]):
+    """An (x, y) whose exact values are rounded ones, as floats would be."""
 
 
 def _is_rounded(value: Any) -> bool:
@@ -91,7 +96,7 @@ class System(Model):
             equilibrium=(point[:n], point[n:]),
             degrees_of_freedom=n,
             _sympy_symbols=_inputs.sympy_symbols(H),
-            _rounded=any(map(_is_rounded, x + y)),
+            _rounded=isinstance(equilibrium, RoundedPoint) or any(map(_is_rounded, x + y)),
         )
         self._validate()
 
@@ -167,9 +172,7 @@ class System(Model):
         return point
 
     def _arguments(self) -> tuple[Any, ...]:
-        # A float among the values tells the constructor that they are rounded.
-        x, y = self.equilibrium
-        point = (tuple(map(float, x)), tuple(map(float, y))) if self._rounded else (x, y)
+        point = RoundedPoint(self.equilibrium) if self._rounded else self.equilibrium
         return self.hamiltonian, self.coordinates, self.momenta, point
 
     def _parameters(self) -> dict[Expression, str]:
@@ -185,7 +188,7 @@ class System(Model):
 
     def _modes(self, domain: Domain) -> NormalModes:
         if domain.precision is None:
-            return self._remember(("modes", domain), lambda: self._exact_modes(domain))
+            return self._remember(("modes", cast(Hashable, domain)), lambda: self._exact_modes(domain))
         bits = int(domain.trusted_bits)
         # Close frequencies cost as many digits as they share, so the search runs at twice the precision.
         working = 2 * bits + 128 + 4 * self.degrees_of_freedom
