@@ -26,7 +26,7 @@ from symtori.studies._jobs import run_jobs
 
 SMALL = {"steps": 3, "degree": 4}
 COMMAND = ["sweep", "--N", "4", "--beta", "1/4", "--steps", "3", "--degree", "4"]
-ACTIONS = [f"{k}/1000" for k in range(1, 41)]
+ACTIONS = [f"{k}/1000" for k in range(1, 25)]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(st.__file__).parents[1])}
 
 

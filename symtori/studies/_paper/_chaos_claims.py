@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, CHAINS, Chain
+from symtori.studies._paper._plan import ALPHA4, ALPHA8, BETA4, BETA8, Chain
 from symtori.studies._paper._report import READ_OFF, Claim, claim, name, near, number
 from symtori.studies._paper._study import CHAOS, ROUND_OFF, Study, columns, select
 
@@ -114,33 +114,10 @@ def of_figure_1(study: Study) -> list[Claim]:
     return _thresholds(study) + _bands(study) + _trends(study)
 
 
-def _resonant_ends(study: Study) -> list[Claim]:
-    limit = select(study.limits, BETA4)[0]
-    claims = [
-        claim(
-            5,
-            f"{name(BETA4)}: Ω₁/ω where ellipticity is lost, by Newton's method",
-            "2",
-            f"{limit['first_ratio']:.4f} at E/N = {limit['specific_energy']:.7g}",
-            "within 0.001",
-            abs(limit["first_ratio"] - 2) < 1e-3,
-            "Another resonance ends the family.",
-        )
-    ]
-    for chain in CHAINS:
-        for last in select(study.families, chain)[-1:]:
-            gap = math.acos(min(1, max(last["cosines"]))) / (2 * math.pi)
-            subject = f"{name(chain)}: the least distance of an Ω/ω from an integer, at the last orbit"
-            ours = f"{gap:.1g} at E/N = {last['specific_energy']:.3g}"
-            reason = "The continuation stops for another cause than such a resonance."
-            claims.append(claim(5, subject, "0", ours, "under 0.01", gap < 0.01, reason))
-    return claims
-
-
 def of_figure_5(study: Study) -> list[Claim]:
     angles, changes = columns(study.floquet, "theta_1", "variation")
-    changes = np.maximum(changes, ROUND_OFF)
-    jump = math.log10(changes[-1] / np.median(changes))
+    jump = np.diff(np.log10(np.maximum(changes, ROUND_OFF))).max()
+    limit = select(study.limits, BETA4)[0]
     return [
         claim(
             5,
@@ -153,13 +130,20 @@ def of_figure_5(study: Study) -> list[Claim]:
         ),
         claim(
             5,
-            "Rise of the variation at the last orbit, over the median",
+            "Ω₁/ω where ellipticity is lost, by Newton's method",
+            "2",
+            f"{limit['first_ratio']:.4f} at E/N = {limit['specific_energy']:.7g}",
+            "within 0.001",
+            abs(limit["first_ratio"] - 2) < 1e-3,
+            "Another resonance ends the family.",
+        ),
+        claim(
+            5,
+            "The largest jump of the variation from one orbit to the next",
             "8 orders",
             f"{jump:.1f} orders",
             "within 2 orders",
             abs(jump - 8) <= 2,
-            "The size of the jump depends on how near to the breakdown the last orbit falls, and on the "
-            "level of round-off before it.",
+            "The size of the jump depends on how near to the breakdown the last orbits fall.",
         ),
-        *_resonant_ends(study),
     ]

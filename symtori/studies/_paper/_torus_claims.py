@@ -80,7 +80,7 @@ def _map_claims(study: Study, grading: str) -> list[Claim]:
         (
             "the tori that pass, and the curve of semi-sinusoidal starts",
             "well apart",
-            f"E₂ is at least {number(margin, 2)} times the curve's",
+            f"E₂ is at least {margin:.0f} times the curve's",
             "over 3 times",
             margin > 3,
         ),
@@ -139,6 +139,18 @@ def _breakdown_claims(study: Study) -> list[Claim]:
     return claims
 
 
+def _resonant_ends(study: Study) -> list[Claim]:
+    claims = []
+    for chain in CHAINS:
+        for last in select(study.families, chain)[-1:]:
+            gap = math.acos(min(1, max(last["cosines"]))) / (2 * math.pi)
+            subject = f"{name(chain)}: a resonance at the last orbit"
+            ours, criterion = f"an Ω/ω is {gap:.1g} from an integer", "under 0.01"
+            reason = "The continuation stops for another cause than such a resonance."
+            claims.append(claim(4, subject, "yes", ours, criterion, gap < 0.01, reason))
+    return claims
+
+
 def _reach_claims(study: Study, grading: str) -> list[Claim]:
     claims = []
     for chain, paper, criterion, low, high in (
@@ -161,9 +173,7 @@ def _reach_claims(study: Study, grading: str) -> list[Claim]:
                 "that fall do not prove that there is one."
             )
         elif chain[1] == 8:
-            reason += (
-                " For N = 8 the breakdown itself depends on which resonances the continuation hops over."
-            )
+            reason += " For N = 8 the breakdown also depends on which resonances the continuation hops over."
         subject = f"{name(chain, 'by ' + grading)}: share of the breakdown energy at which the rules pass"
         claims.append(claim(4, subject, paper, ours, criterion, low <= share <= high, reason))
     return claims
@@ -192,6 +202,7 @@ def of_figure_4(study: Study) -> list[Claim]:
     return [
         *(_superposition(study, chain) for chain in CHAINS),
         *_breakdown_claims(study),
+        *_resonant_ends(study),
         *(row for grading in GRADINGS for row in _reach_claims(study, grading)),
         *_time_claims(study),
     ]
