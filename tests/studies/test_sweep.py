@@ -138,6 +138,7 @@ def test_a_killed_sweep_resumes_to_the_rows_of_one_that_ran_through(where, tmp_p
     command = [*COMMAND, "--action", ",".join(ACTIONS), "--checkpoint", path, *place]
     with subprocess.Popen([sys.executable, "-m", "symtori", *command], env=ENVIRONMENT) as process:
         wait_until(lambda: path.exists() and path.read_bytes().count(b"\n") > 3)
+        process.send_signal(signal.SIGSTOP)
         workers = psutil.Process(process.pid).children()
         process.send_signal(signal.SIGKILL)
     wait_until(lambda: not any(map(is_alive, workers)))
