@@ -53,7 +53,7 @@ def _norm_claims(study: Study, grading: str) -> list[Claim]:
             not large[0]["norms_decay"],
         ),
     ]
-    return [claim(2, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+    return [claim(2, f"By {grading}: {row[0]}", *row[1:], _GRADING) for row in rows]
 
 
 def of_figure_2(study: Study) -> list[Claim]:
@@ -80,7 +80,7 @@ def _map_claims(study: Study, grading: str) -> list[Claim]:
         (
             "the tori that pass, and the curve of semi-sinusoidal starts",
             "well apart",
-            f"E₂ is at least {number(margin, 2)} times the curve's",
+            f"E₂ is at least {margin:.0f} times the curve's",
             "over 3 times",
             margin > 3,
         ),
@@ -92,7 +92,7 @@ def _map_claims(study: Study, grading: str) -> list[Claim]:
             abs(slopes[0] - slopes[1]) <= 0.3,
         ),
     ]
-    return [claim(3, f"By {grading}: {subject}", *row, _GRADING) for subject, *row in rows]
+    return [claim(3, f"By {grading}: {row[0]}", *row[1:], _GRADING) for row in rows]
 
 
 def of_figure_3(study: Study) -> list[Claim]:
@@ -110,7 +110,7 @@ def _superposition(study: Study, chain: Chain) -> Claim:
     lying = select(compared, on_curve=True)
     ours = f"{len(lying)} of {len(compared)}, to {number(columns(compared, 'distance').max(initial=0), 2)}"
     if len(compared) < len(converged):
-        ours += f"; the search finds no orbit for {len(converged) - len(compared)} more"
+        ours += f"; for {len(converged) - len(compared)} more the search finds no orbit"
     return claim(
         4,
         f"{name(chain)}: converged tori on the continuation's curve",
@@ -139,6 +139,18 @@ def _breakdown_claims(study: Study) -> list[Claim]:
     return claims
 
 
+def _resonant_ends(study: Study) -> list[Claim]:
+    claims = []
+    for chain in CHAINS:
+        for last in select(study.families, chain)[-1:]:
+            gap = math.acos(min(1, max(last["cosines"]))) / (2 * math.pi)
+            subject = f"{name(chain)}: a resonance at the last orbit"
+            ours, criterion = f"an Ω/ω is {gap:.1g} from an integer", "under 0.01"
+            reason = "The continuation stops for another cause than such a resonance."
+            claims.append(claim(4, subject, "yes", ours, criterion, gap < 0.01, reason))
+    return claims
+
+
 def _reach_claims(study: Study, grading: str) -> list[Claim]:
     claims = []
     for chain, paper, criterion, low, high in (
@@ -150,13 +162,18 @@ def _reach_claims(study: Study, grading: str) -> list[Claim]:
         share, ours = 0.0, "no torus passes"
         for last in study.accepted(chain, grading)[-1:]:
             share = 100 * last["specific_energy"] / _breakdown(study, chain)
-            residual = number(last["residual"] or math.inf, 1)
-            ours = f"{share:.0f} % (E/N = {last['specific_energy']:.3g}, residual {residual})"
-        reason = _GRADING
-        if chain[1] == 8:
-            reason += (
-                " For N = 8 the breakdown itself depends on which resonances the continuation hops over."
+            residual = (
+                "no finite residual" if last["residual"] is None else f"residual {last['residual']:.0e}"
             )
+            ours = f"{share:.{0 if share >= 1 else 1}f} % (E/N = {last['specific_energy']:.3g}, {residual})"
+        reason = _GRADING
+        if share > 100:
+            reason = (
+                "The rules pass beyond the breakdown, where the continuation finds no elliptic torus: norms "
+                "that fall do not prove that there is one."
+            )
+        elif chain[1] == 8:
+            reason += " For N = 8 the breakdown also depends on which resonances the continuation hops over."
         subject = f"{name(chain, 'by ' + grading)}: share of the breakdown energy at which the rules pass"
         claims.append(claim(4, subject, paper, ours, criterion, low <= share <= high, reason))
     return claims
@@ -185,6 +202,7 @@ def of_figure_4(study: Study) -> list[Claim]:
     return [
         *(_superposition(study, chain) for chain in CHAINS),
         *_breakdown_claims(study),
+        *_resonant_ends(study),
         *(row for grading in GRADINGS for row in _reach_claims(study, grading)),
         *_time_claims(study),
     ]
