@@ -13,6 +13,7 @@ from symtori._progress import progress_bar
 from symtori.errors import InputError
 from symtori.normal._homological import Resonance, independent, solve_homological
 from symtori.series._lie import transformed
+from symtori.series._protocol import Limits
 from symtori.series._series import Cut, Series
 
 Vector = tuple[int, ...]
@@ -86,6 +87,8 @@ class BirkhoffSteps:
         return hamiltonian._select(lambda key: key[0] > len(generators) + 2)
 
     def _apply(self, hamiltonian: Series, chi: Series, l: int, normal_part: Series) -> Series:
-        above = transformed(hamiltonian, chi, [(d, 0) for d in range(l + 1, self.top + 1)], self.harmonics)
+        above = transformed(
+            hamiltonian, chi, {(d, 0): Limits(self.harmonics) for d in range(l + 1, self.top + 1)}
+        )
         below = hamiltonian._select(lambda key: key[0] < l)
         return Series(chi._space, below._blocks | normal_part._blocks | above._blocks, Cut(self.top))

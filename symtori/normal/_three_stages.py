@@ -23,6 +23,7 @@ from symtori.normal._frames import Frame
 from symtori.normal._homological import Resonance, solve_homological
 from symtori.normal._step import Step
 from symtori.series._lie import transformed
+from symtori.series._protocol import NO_LIMITS, Limits
 from symtori.series._series import Cut, Key, Series
 from symtori.series._terms import Terms
 
@@ -37,14 +38,18 @@ class Scheme:
     steps: int
     grading: str
 
-    def keys(self, least_degree: int = 0) -> list[Key]:
-        return list(product(range(least_degree, self.degree + 1), range(self.steps + 1)))
+    def keys(self, least_degree: int = 0) -> dict[Key, Limits]:
+        return dict.fromkeys(product(range(least_degree, self.degree + 1), range(self.steps + 1)), NO_LIMITS)
 
-    def keys_that_matter(self, r: int) -> list[Key]:
-        """The blocks that can still reach degree 2 when a bracket costs r orders, or more, for 2 degrees."""
+    def keys_that_matter(self, r: int) -> dict[Key, Limits]:
+        """The terms that can still reach degree 2, when a bracket costs r orders or more.
+
+        A bracket lowers the degree by 2 if it takes a power of p, and by at most 1 otherwise.
+        """
         if self.grading == "harmonic":
             return self.keys()
-        return [(l, s) for l, s in self.keys() if s + r * max(0, (l - 1) // 2) <= self.steps]
+        powers = ((l, s, max(0, l - 2 - (self.steps - s) // r)) for l, s in self.keys())
+        return {(l, s): Limits(None, power) for l, s, power in powers if 2 * power <= max(0, l - 2)}
 
     def close_step(self, hamiltonian: Series, r: int) -> Series:
         """Clear the blocks that step r has normalized, add their average to Z, and regroup."""

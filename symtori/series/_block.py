@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symtori.series._protocol import Polynomial, Ring, Scalar
+from symtori.series._protocol import NO_LIMITS, Limits, Polynomial, Ring, Scalar
 from symtori.series._terms import Terms, joined
 
 
@@ -59,18 +59,18 @@ class Block(NamedTuple):
         return Block(real, imaginary)
 
     def plus_bracket(
-        self, f: "Block", g: "Block", ring: Ring, divisor: int = 1, harmonics: int | None = None
+        self, f: "Block", g: "Block", ring: Ring, divisor: int = 1, limits: Limits = NO_LIMITS
     ) -> "Block":
         """self + {f, g} / divisor. A ring's bracket lacks a factor i."""
         (real, imaginary), (a, b), (c, d) = self, f, g
         if a is not None and c is not None:
-            imaginary = ring.bracket(a, c, divisor, harmonics, imaginary) or None
+            imaginary = ring.bracket(a, c, divisor, limits, imaginary) or None
         if b is not None and d is not None:
-            imaginary = ring.bracket(b, d, -divisor, harmonics, imaginary) or None
+            imaginary = ring.bracket(b, d, -divisor, limits, imaginary) or None
         if a is not None and d is not None:
-            real = ring.bracket(a, d, -divisor, harmonics, real) or None
+            real = ring.bracket(a, d, -divisor, limits, real) or None
         if b is not None and c is not None:
-            real = ring.bracket(b, c, -divisor, harmonics, real) or None
+            real = ring.bracket(b, c, -divisor, limits, real) or None
         return Block(real, imaginary)
 
     def size(self) -> int:

@@ -16,8 +16,8 @@ from symtori.errors import InputError
 from symtori.series._multiprecision import accurate_value
 from symtori.series._protocol import Ring
 
-# Below so many products of coefficients a job, threads spend more on handing over than they save.
-_WORTH_A_THREAD = 200_000
+# Below so many products of coefficients a bracket, threads spend more on handing over than they save.
+_WORTH_A_THREAD = 300_000
 
 
 def _threads() -> int:

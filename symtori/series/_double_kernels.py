@@ -11,8 +11,8 @@ from numba.extending import intrinsic
 LANES = 8
 
 # The rows of `geometry`, and the columns of `entries`.
-STEP, GAUGE, SIDE, HASH, PARTNER, SIGN = range(6)
-LINE, F_KIND, COLUMN, OTHER_COLUMN, E_GAUGE, E_SIDE, E_HASH, FIRST_SLOT, SLOTS, SHIFT = range(10)
+STEP, GAUGE, SIDE, HASH, POWER, PARTNER, SIGN = range(7)
+LINE, F_KIND, COLUMN, OTHER_COLUMN, E_GAUGE, E_SIDE, E_HASH, E_POWER, FIRST_SLOT, SLOTS, SHIFT = range(11)
 
 
 @intrinsic
@@ -69,7 +69,7 @@ def _accumulate(
     f_rows: np.ndarray, f: np.ndarray, parity: int,
     entries: np.ndarray, factors: np.ndarray, g: np.ndarray, scale: float,
     start_rows: np.ndarray, start: np.ndarray,
-    rows: np.ndarray, out: np.ndarray, length: int, harmonics: int,
+    rows: np.ndarray, out: np.ndarray, length: int, harmonics: int, least_power: int,
     table: np.ndarray, line: np.ndarray, row: np.ndarray, powers: np.ndarray,
 ) -> int:  # fmt: skip
     """Fill `rows` and `out`, whose lines have `length` slots and padding, and count them; -1 if full."""
@@ -98,14 +98,15 @@ def _accumulate(
     margin = g_length + LANES
     span = f_length + 2 * margin
     for i in range(2 * len(f_rows)):
-        is_image, side, gauge, key = i % 2, 0, 0, 0
+        is_image, side, gauge, power, key = i % 2, 0, 0, 0, 0
         for c in range(width):
             row[c] = (
                 f_rows[i // 2, geometry[PARTNER, c]] * geometry[SIGN, c] if is_image else f_rows[i // 2, c]
             )
             side += row[c] * geometry[SIDE, c]
             gauge += row[c] * geometry[GAUGE, c]
-        if (is_image and side == 0) or side + entries[0, E_SIDE] < 0:
+            power += row[c] * geometry[POWER, c]
+        if (is_image and side == 0) or side + entries[0, E_SIDE] < 0 or power < least_power:
             continue
         move = 1 if gauge < 0 else 0
         gauge += 2 * move
@@ -135,7 +136,7 @@ def _accumulate(
                 break
             factor = powers[np.uint64(entries[e, COLUMN])] * factors[e, 0]
             factor += powers[np.uint64(entries[e, OTHER_COLUMN])] * factors[e, 1]
-            if factor == 0:
+            if factor == 0 or power + entries[e, E_POWER] < least_power:
                 continue
             carry = 1 if gauge + entries[e, E_GAUGE] >= 2 else 0
             target = key + entries[e, E_HASH] - carry * step_hash
@@ -175,7 +176,7 @@ def convolve(
     geometry: np.ndarray, first_angle: int,
     f_rows: np.ndarray, f: np.ndarray, parity: int,
     entries: np.ndarray, factors: np.ndarray, g: np.ndarray, scale: float,
-    start_rows: np.ndarray, start: np.ndarray, length: int, harmonics: int,
+    start_rows: np.ndarray, start: np.ndarray, length: int, harmonics: int, least_power: int,
 ) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
     """The rows and lines of start + scale * (what `entries` make of f), without lines of zeros.
 
@@ -196,7 +197,7 @@ def convolve(
         out = room[skip : skip + capacity * stride].reshape(capacity, stride)
         count = _accumulate(
             geometry, first_angle, f_rows, f, parity, entries, factors, g, scale,
-            start_rows, start, rows, out, length, harmonics, table, line, row, powers,
+            start_rows, start, rows, out, length, harmonics, least_power, table, line, row, powers,
         )  # fmt: skip
         if count >= 0:
             break

@@ -7,6 +7,7 @@ import numpy as np
 
 from symtori.series._double_kernels import convolve
 from symtori.series._lines import layout_of
+from symtori.series._protocol import NO_LIMITS, Limits
 
 _Operator = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -46,7 +47,15 @@ class DoubleRing:
     def __init__(self, angles: int, oscillators: int, scales: Sequence[float]) -> None:
         self.layout = layout = layout_of(angles, oscillators)
         self._geometry = np.array(
-            [layout.step, layout.gauge, layout.side, layout.hashes, layout.partners, layout.signs]
+            [
+                layout.step,
+                layout.gauge,
+                layout.side,
+                layout.hashes,
+                layout.power,
+                layout.partners,
+                layout.signs,
+            ]
         )
         # The common factor of the weights goes into g, where it cannot make a product underflow.
         self._unit = 1 / max(scales)
@@ -65,13 +74,15 @@ class DoubleRing:
         return self.with_lines(rows, dense, reach, parity)
 
     def product(self, f: DoublePolynomial, g: DoublePolynomial, sign: int, addend: Any) -> Any:
-        return self._apply(f, g.operators[0] or self._operator(g, False), g, g.parity, sign, None, addend)
+        return self._apply(
+            f, g.operators[0] or self._operator(g, False), g, g.parity, sign, NO_LIMITS, addend
+        )
 
     def bracket(
-        self, f: DoublePolynomial, g: DoublePolynomial, divisor: int, harmonics: int | None, addend: Any
+        self, f: DoublePolynomial, g: DoublePolynomial, divisor: int, limits: Limits, addend: Any
     ) -> Any:
         return self._apply(
-            f, g.operators[1] or self._operator(g, True), g, -g.parity, divisor, harmonics, addend
+            f, g.operators[1] or self._operator(g, True), g, -g.parity, divisor, limits, addend
         )
 
     def _apply(
@@ -81,20 +92,21 @@ class DoubleRing:
         g: DoublePolynomial,
         parity: int,
         divisor: int,
-        harmonics: int | None,
+        limits: Limits,
         addend: Any,
     ) -> Any:
         entries, factors, lines = operator
         if not len(entries):
             return addend
         layout, start = self.layout, self._zero if addend is None else addend
+        harmonics, least_power = limits
         reach = f.reach + g.reach if harmonics is None else min(f.reach + g.reach, harmonics)
         if start.reach > reach:
             reach = start.reach
         rows, values = convolve(
             self._geometry, layout.first_angle, f.rows, f.values, f.parity,
             entries, factors, lines, 1 / divisor, start.rows, start.values,
-            (reach + 1) | 1, -1 if harmonics is None else harmonics,
+            (reach + 1) | 1, -1 if harmonics is None else harmonics, least_power,
         )  # fmt: skip
         return DoublePolynomial(self, rows, values, reach, f.parity * parity)
 
@@ -112,7 +124,7 @@ class DoubleRing:
         index = table.g_kinds * len(rows) + table.lines
         used = (lines != 0)[index]
         first = used.argmax(axis=1)
-        sums = table.shifts @ self._geometry[1:4].T
+        sums = table.shifts @ self._geometry[1:5].T
         slots = length - used[:, ::-1].argmax(axis=1) - first
         entries = np.column_stack([index, table.f_kinds, table.columns, sums, first, slots, table.shifts])
         order = np.flatnonzero(used.any(axis=1))

@@ -1,12 +1,13 @@
 """The Poisson bracket and the Lie series."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from typing import Any
 
 from symtori import _inputs
 from symtori.errors import InputError
 from symtori.series._block import Block
+from symtori.series._protocol import NO_LIMITS, Limits
 from symtori.series._series import Cut, Key, Series
 
 _PAPER_STEPS = 12
@@ -63,12 +64,14 @@ def lie_series(chi: Series, f: Series, degree: int | None = None, steps: int | N
         steps = max([max(f._cut.steps, chi._cut.steps) or _PAPER_STEPS, *(s for _, s in f._blocks)])
     cut = Cut(_inputs.integer(degree, "degree", 0), _inputs.integer(steps, "steps", 0))
     with f._space.domain.working():
-        result = transformed(f, chi, list(product(range(cut.degree + 1), range(cut.steps + 1))))
+        result = transformed(
+            f, chi, dict.fromkeys(product(range(cut.degree + 1), range(cut.steps + 1)), NO_LIMITS)
+        )
     return Series(f._space, result._blocks, cut)
 
 
-def transformed(f: Series, chi: Series, keys: list[Key], harmonics: int | None = None) -> Series:
-    """The blocks `keys` of exp(L) f, for two series of one space, without terms of |k| above `harmonics`.
+def transformed(f: Series, chi: Series, keys: Mapping[Key, Limits]) -> Series:
+    """The blocks `keys` of exp(L) f, for two series of one space, each within its limits.
 
     It is summed as f + L(f + L(f + ...)/2)/1. That takes one bracket into the largest blocks, where
     summing the powers of L takes one for each power.
@@ -77,31 +80,34 @@ def transformed(f: Series, chi: Series, keys: list[Key], harmonics: int | None =
     # A constant commutes with everything, and would make the recursion below endless.
     shifts = [(l - 2, s, block) for (l, s), block in chi._blocks.items() if (l, s) != (0, 0)]
     reached = _reached(start.keys(), [shift[:2] for shift in shifts], keys)
-    known: dict[tuple[int, int, int], Block] = {}
+    known: dict[tuple[int, int, Limits, int], Block] = {}
 
-    def nested(l: int, s: int, depth: int = 1) -> Block:
-        if known and (l, s, depth) in known:
-            return known[l, s, depth]
+    def nested(l: int, s: int, limits: Limits, depth: int = 1) -> Block:
+        if known and (l, s, limits, depth) in known:
+            return known[l, s, limits, depth]
         total = start.get((l, s), zero)
         for degree, order, generator in shifts:
             if (source := (l - degree, s - order)) in reached:
-                total = total.plus_bracket(nested(*source, depth + 1), generator, ring, depth, harmonics)
+                total = total.plus_bracket(nested(*source, limits, depth + 1), generator, ring, depth, limits)
             elif source in start:
-                total = total.plus_bracket(start[source], generator, ring, depth, harmonics)
+                total = total.plus_bracket(start[source], generator, ring, depth, limits)
         if len(shifts) > 1:
-            known[l, s, depth] = total
+            known[l, s, limits, depth] = total
         return total
 
-    def work() -> int:
-        return max(map(Block.size, start.values()), default=0) * sum(g.size() for *_, g in shifts)
+    def work() -> float:
+        sizes = (start.get((l - m, s - r), zero).size() * g.size() for l, s in targets for m, r, g in shifts)
+        return sum(sizes) / len(targets)
 
     # The largest blocks go first, so that threads finish together.
     targets = sorted(reached.intersection(keys), reverse=True)
-    blocks = dict(zip(targets, f._space.domain.map(lambda key: nested(*key), targets, work), strict=True))
+    blocks = dict(
+        zip(targets, f._space.domain.map(lambda key: nested(*key, keys[key]), targets, work), strict=True)
+    )
     return Series(f._space, {key: start[key] for key in keys if key in start} | blocks, f._cut)
 
 
-def _reached(start: Iterable[Key], shifts: list[Key], keys: list[Key]) -> set[Key]:
+def _reached(start: Iterable[Key], shifts: list[Key], keys: Collection[Key]) -> set[Key]:
     """The blocks that brackets lead to, as far as they can lead on to `keys`."""
     steps = max((s for _, s in keys), default=-1)
     # Each order can bring the degree down by 2.

@@ -39,7 +39,8 @@ class Layout:
         self.angles, self.oscillators = angles, oscillators
         self.first_angle = first = angles + 2 * oscillators
         self.width = width = first + angles
-        self.step, self.gauge, self.side = np.zeros((3, width), dtype=np.int64)
+        self.step, self.gauge, self.side, self.power = np.zeros((4, width), dtype=np.int64)
+        self.power[:angles] = 1  # picks the degree in p
         self.gauge[-1] = angles > 0  # picks the last k out of a row
         self.step[:] = 2 * self.gauge
         # Any weights will do that a step leaves alone and the mirror negates. Steep ones keep most products

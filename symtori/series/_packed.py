@@ -15,6 +15,7 @@ from flint import arb
 from symtori.series._fixed_point import from_fixed, integer_weights, to_fixed
 from symtori.series._lines import layout_of
 from symtori.series._packed_plans import Plan, Planner, Rows
+from symtori.series._protocol import NO_LIMITS, Limits
 from symtori.series._slots import Lines, Slots
 
 # A slot holds a product of two coefficients, and this many bits for adding such products up.
@@ -156,12 +157,12 @@ class PackedRing:
         return PackedPolynomial(self, self.planner.rows(rows), packed, reach, parity, exponent)
 
     def product(self, f: PackedPolynomial, g: PackedPolynomial, sign: int, addend: Any) -> Any:
-        return self._apply(f, g, False, sign, None, addend)
+        return self._apply(f, g, False, sign, NO_LIMITS, addend)
 
     def bracket(
-        self, f: PackedPolynomial, g: PackedPolynomial, divisor: int, harmonics: int | None, addend: Any
+        self, f: PackedPolynomial, g: PackedPolynomial, divisor: int, limits: Limits, addend: Any
     ) -> Any:
-        return self._apply(f, g, True, divisor, harmonics, addend)
+        return self._apply(f, g, True, divisor, limits, addend)
 
     def _apply(
         self,
@@ -169,14 +170,14 @@ class PackedRing:
         g: PackedPolynomial,
         is_bracket: bool,
         divisor: int,
-        harmonics: int | None,
+        limits: Limits,
         addend: Any,
     ) -> PackedPolynomial | None:
         reach, parity = f.reach + g.reach, f.parity * g.parity * (-1 if is_bracket else 1)
         length, radius = f.length + g.length - 1, f.radius + g.radius
-        if harmonics is not None:
+        if (harmonics := limits.harmonics) is not None:
             reach = min(reach, harmonics)
-        for plan in self.planner.plans(f.rows, g.rows, is_bracket, harmonics):
+        for plan in self.planner.plans(f.rows, g.rows, is_bracket, limits):
             values, exponent = self._convolved(plan, f, g, divisor)
             if harmonics is not None:
                 inside = np.abs(self.layout.harmonics(plan.rows.exponents, radius)).sum(axis=0) <= harmonics

@@ -9,6 +9,7 @@ import numpy as np
 from flint import fmpz
 
 from symtori.series._lines import Cofactors, Layout
+from symtori.series._protocol import Limits
 
 # A plan looks at no more pairs than this, and so many numbers are remembered.
 _MOST_PAIRS = 1_000_000
@@ -93,9 +94,9 @@ class Planner:
             known = self._remember((first, second), (self.rows(rows), places.tolist()), 16 * len(rows))
         return known
 
-    def plans(self, f: Rows, g: Rows, is_bracket: bool, harmonics: int | None) -> Iterable[Plan]:
+    def plans(self, f: Rows, g: Rows, is_bracket: bool, limits: Limits) -> Iterable[Plan]:
         """Plans whose results add up to the operation. Large ones are made one at a time."""
-        key = f, g, is_bracket, harmonics
+        key = f, g, is_bracket, limits
         if (known := self._known.get(key)) is not None:
             return known
         table = self._known.get((g, is_bracket))
@@ -104,7 +105,7 @@ class Planner:
             self._remember((g, is_bracket), table, 2 * table.shifts.size)
         count, part = len(f.both_sides[0]), max(1, _MOST_PAIRS // max(1, len(table.lines)))
         parts = (
-            self._plan(f, i, i + part, len(g.both_sides[0]), table, harmonics) for i in range(0, count, part)
+            self._plan(f, i, i + part, len(g.both_sides[0]), table, limits) for i in range(0, count, part)
         )
         if count > part:
             return filter(None, parts)
@@ -112,14 +113,17 @@ class Planner:
         return self._remember(key, plans, 100 + sum(len(p.f_index) + 8 * len(p.g_operands) for p in plans))
 
     def _plan(
-        self, f: Rows, start: int, stop: int, g_count: int, table: Cofactors, harmonics: int | None
+        self, f: Rows, start: int, stop: int, g_count: int, table: Cofactors, limits: Limits
     ) -> Plan | None:
         layout = self._layout
         all_rows, sources, moves = f.both_sides
-        rows = all_rows[start:stop]
+        chosen = start + np.flatnonzero(all_rows[start:stop] @ layout.power >= limits.least_power)
+        rows = all_rows[chosen]
         extended = np.column_stack([rows, np.ones(len(rows), dtype=int)])
         factors = extended[:, table.columns[:, 0]] * table.factors[:, 0]
         factors += extended[:, table.columns[:, 1]] * table.factors[:, 1]
+        if limits.least_power:
+            factors *= (rows @ layout.power)[:, None] + table.shifts @ layout.power >= limits.least_power
         line, entry = np.nonzero(
             (factors != 0) & ((rows @ layout.side)[:, None] >= -table.shifts @ layout.side)
         )
@@ -131,16 +135,16 @@ class Planner:
         heads = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]])[: len(keys)])
         counts, first = np.diff(heads, append=len(keys)), order[heads]
         result = rows[line[first]] + table.shifts[entry[first]] - carries[first, None] * layout.step
-        if harmonics is not None:
+        if limits.harmonics is not None:
             # The middle of a line has its least |k|.
-            kept = np.abs(layout.harmonics(result, 1)).sum(axis=0).min(axis=1) <= harmonics
+            kept = np.abs(layout.harmonics(result, 1)).sum(axis=0).min(axis=1) <= limits.harmonics
             order, counts, result = order[np.repeat(kept, counts)], counts[kept], result[kept]
         if not len(order):
             return None
         line, entry, carries = line[order], entry[order], carries[order]
         factors = factors[line, entry]
 
-        stored, f_index, f_kinds = len(f.exponents), line + start, table.f_kinds[entry]
+        stored, f_index, f_kinds = len(f.exponents), chosen[line], table.f_kinds[entry]
         images, places = _renumbered(f_index[f_index >= stored] - stored, len(sources))
         f_index[f_index >= stored] = stored + places
         used = np.concatenate([f.exponents, all_rows[stored + images]])

@@ -14,11 +14,24 @@ its real part equals its mirror image, and its imaginary part is minus its own.
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 Scalar = Any  # a float, an arb or an exact number; arrays of scalars are NumPy arrays
+
+
+class Limits(NamedTuple):
+    """A bracket drops the terms with |k| above `harmonics`.
+
+    It need not get right those whose degree in p is below `least_power`, if g is at most linear in p.
+    """
+
+    harmonics: int | None = None
+    least_power: int = 0
+
+
+NO_LIMITS = Limits()
 
 
 class Polynomial(Protocol):
@@ -47,8 +60,8 @@ class Ring(Protocol):
     def product(self, f: Any, g: Any, sign: int, addend: Any) -> Any:
         """addend + sign f g. Here and in `bracket`, None is zero as the addend and as the result."""
 
-    def bracket(self, f: Any, g: Any, divisor: int, harmonics: int | None, addend: Any) -> Any:
-        """addend + {f, g} / (i divisor), where the bracket has no terms whose |k| is above `harmonics`."""
+    def bracket(self, f: Any, g: Any, divisor: int, limits: Limits, addend: Any) -> Any:
+        """addend + {f, g} / (i divisor)."""
 
 
 class Domain(Protocol):
@@ -96,4 +109,4 @@ class Domain(Protocol):
     def map(
         self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
     ) -> list[Any]:
-        """Independent jobs, on threads where that pays. `work` counts the products in the largest."""
+        """Independent jobs, on threads where that pays. `work` is about the products in a bracket."""

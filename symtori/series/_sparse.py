@@ -7,6 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from symtori.series._protocol import Limits
+
 
 class SparsePolynomial:
     """A FLINT polynomial in (p, z, conj z, u, conj u), times 2 ** exponent.
@@ -101,7 +103,7 @@ class SparseRing:
         return result if addend is None else addend + result
 
     def bracket(
-        self, f: SparsePolynomial, g: SparsePolynomial, divisor: int, harmonics: int | None, addend: Any
+        self, f: SparsePolynomial, g: SparsePolynomial, divisor: int, limits: Limits, addend: Any
     ) -> Any:
         """Harmonics are cut only about a numerical torus, whose polynomials are not sparse."""
         parity = -f.parity * g.parity
