@@ -18,9 +18,6 @@ from symtori.series._series import Cut, Series
 
 Vector = tuple[int, ...]
 
-# A coefficient this close to the rounding error of its block is a zero.
-_ACCUMULATED_BITS = 8
-
 
 def _in_span(waves: np.ndarray, resonances: Sequence[Vector]) -> np.ndarray:
     """Which rows are rational combinations of the resonances."""
@@ -72,7 +69,7 @@ class BirkhoffSteps:
                     chi = solve_homological(space, terms.take(~stays), frequencies, 0)
                 generators.append(Series(space, chi._blocks, Cut(self.top)))
                 sizes = space.domain.log_sizes(terms.values)
-                stays &= sizes > space.domain.noise(sizes) + _ACCUMULATED_BITS
+                stays &= sizes > space.domain.noise(sizes)
                 spread = max(spread, sizes.max() - sizes[stays].min()) if stays.any() else spread
                 hamiltonian = self._apply(hamiltonian, chi, l, Series._of(space, terms.take(stays)))
         if undeclared:

@@ -17,7 +17,7 @@ from symtori.series._multiprecision import accurate_value
 from symtori.series._protocol import Ring
 
 # Below so many products of coefficients a bracket, threads spend more on handing over than they save.
-_WORTH_A_THREAD = 300_000
+_WORTH_A_THREAD = 50_000
 
 
 def _threads() -> int:

@@ -120,7 +120,10 @@ class DoubleRing:
         rows, lines = np.concatenate([g.rows, image_rows]), np.concatenate([g.values, images])
         table = layout.cofactors(rows, is_bracket)
         if is_bracket:
-            lines = np.concatenate([lines, *(lines * layout.harmonics(rows, length // 2))]) * self._unit
+            lines = (
+                np.concatenate([lines, *(lines * layout.harmonics(rows, -(length // 2), length // 2 + 1))])
+                * self._unit
+            )
         index = table.g_kinds * len(rows) + table.lines
         used = (lines != 0)[index]
         first = used.argmax(axis=1)

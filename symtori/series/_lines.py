@@ -71,12 +71,19 @@ class Layout:
         first, where = distinct(rows @ self.hashes)
         return rows[first], where
 
-    def lines_of(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
-        """The terms that are stored, the distinct rows, the row and the slot of each term, and the reach."""
+    def lines_of(
+        self, exponents: np.ndarray, lifted: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
+        """The terms that are stored, the distinct rows, the row and the slot of each term, and the reach.
+
+        Slots count from -radius; if `lifted`, they count from 0 once the reach is added to the last k.
+        """
         stored = np.flatnonzero(exponents @ self.side >= 0)
         reach = int(np.abs(exponents @ self.gauge).max(initial=0))
-        rows, positions = self.rows_of(exponents[stored])
-        return stored, *self.distinct(rows), positions + self.radius(reach), reach
+        rows, slots = self.rows_of(
+            exponents[stored] + (reach if lifted else 2 * self.radius(reach)) * self.gauge
+        )
+        return stored, *self.distinct(rows), slots, reach
 
     def terms_of(
         self, rows: np.ndarray, positions: np.ndarray, values: np.ndarray, parity: int
@@ -95,10 +102,10 @@ class Layout:
             [values[kept], images]
         )
 
-    def harmonics(self, rows: np.ndarray, radius: int) -> np.ndarray:
-        """[j, row, slot] is k[j]."""
+    def harmonics(self, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """[j, row, slot] is k[j], for the positions from `start` up to `stop`."""
         first = self.first_angle
-        return rows.T[first:, :, None] + self.step[first:, None, None] * np.arange(-radius, radius + 1)
+        return rows.T[first:, :, None] + self.step[first:, None, None] * np.arange(start, stop)
 
     def cofactors(self, rows: np.ndarray, is_bracket: bool) -> Cofactors:
         """The entries of f g, or of {f, g} / i, for a g that has `rows` on both sides."""

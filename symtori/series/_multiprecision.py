@@ -17,6 +17,8 @@ from symtori.series._packed import PackedRing
 from symtori.series._protocol import Ring
 
 GUARD_BITS = 32
+# The cost of a packed product grows like the square of the bits, and half of the guard is enough there.
+_PACKED_SAVING = 16
 
 
 def accurate_value(constant: Any, bits: int) -> arb:
@@ -46,7 +48,9 @@ class Multiprecision:
         return working_precision(self.bits)
 
     def ring(self, angles: int, oscillators: int, scales: Sequence[arb]) -> Ring:
-        return (PackedRing if angles else FixedPointRing)(self.bits, angles, oscillators, scales)
+        if angles:
+            return PackedRing(self.bits - _PACKED_SAVING, angles, oscillators, scales)
+        return self.sparse_ring(angles, oscillators, scales)
 
     def sparse_ring(self, angles: int, oscillators: int, scales: Sequence[arb]) -> FixedPointRing:
         return FixedPointRing(self.bits, angles, oscillators, scales)
@@ -61,7 +65,7 @@ class Multiprecision:
         return log_sizes(values)
 
     def noise(self, sizes: np.ndarray) -> np.ndarray:
-        return np.full_like(sizes, sizes.max(initial=-np.inf) - self.bits + 8)
+        return np.full_like(sizes, sizes.max(initial=-np.inf) - self.bits + _PACKED_SAVING + 8)
 
     def times_roots(self, values: np.ndarray, bases: Sequence[arb], halves: np.ndarray) -> np.ndarray:
         values = values.copy()

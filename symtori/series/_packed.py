@@ -1,6 +1,7 @@
 """Multiprecision polynomials about a torus: each line of harmonics is one long FLINT integer.
 
-As in `_fixed_point`, the integers of a polynomial share one binary exponent.
+As in `_fixed_point`, the integers of a polynomial share one binary exponent. The last k is stored with the
+reach added, so that lines start at slot 0: FLINT would multiply leading zeros like any digits.
 """
 
 from collections.abc import Sequence
@@ -33,7 +34,6 @@ class PackedPolynomial:
         "length",
         "operands",
         "parity",
-        "radius",
         "reach",
         "ring",
         "rows",
@@ -52,8 +52,7 @@ class PackedPolynomial:
     ) -> None:
         self.ring, self.rows, self.values, self.reach, self.parity = ring, rows, values, reach, parity
         self.exponent, self.bound = exponent, bound
-        self.radius = radius = ring.layout.radius(reach)
-        self.length = 2 * radius + 1
+        self.length = reach + 1
         self.operands: dict[int, tuple[Lines, int]] = {}
 
     def __bool__(self) -> bool:
@@ -61,12 +60,11 @@ class PackedPolynomial:
 
     def __add__(self, other: "PackedPolynomial") -> "PackedPolynomial":
         ring, reach, exponent = self.ring, max(self.reach, other.reach), max(self.exponent, other.exponent)
-        radius = max(self.radius, other.radius)
-        left, right = self._aligned(radius, exponent), other._aligned(radius, exponent)
-        if self.rows is other.rows:
-            rows, values = self.rows, list(map(add, left, right))
+        (rows, left), (other_rows, right) = self._aligned(reach, exponent), other._aligned(reach, exponent)
+        if rows is other_rows:
+            values = list(map(add, left, right))
         else:
-            rows, places = ring.planner.union(self.rows, other.rows)
+            rows, places = ring.planner.union(rows, other_rows)
             values = [right[j] if i < 0 else left[i] if j < 0 else left[i] + right[j] for i, j in places]
         bound = _shrunk(self.bound, self.exponent - exponent) + _shrunk(
             other.bound, other.exponent - exponent
@@ -74,14 +72,14 @@ class PackedPolynomial:
         total = PackedPolynomial(ring, rows, values, reach, self.parity, exponent, bound)
         return total if bound <= 2**_GROWTH_BITS else total.rounded()
 
-    def _aligned(self, radius: int, exponent: int) -> Lines:
-        slots, values = self.ring.slots, self.values
+    def _aligned(self, reach: int, exponent: int) -> tuple[Rows, Lines]:
+        values = self.values
         if exponent != self.exponent:
-            values = slots.shifted(values, self.length, exponent - self.exponent)
+            values = self.ring.slots.shifted(values, self.length, exponent - self.exponent)
         return (
-            values
-            if radius == self.radius
-            else slots.shifted(values, 0, slots.width * (self.radius - radius))
+            (self.rows, values)
+            if reach == self.reach
+            else self.ring.lifted(self.rows, values, reach - self.reach)
         )
 
     def rounded(self, wanted: int | None = None) -> "PackedPolynomial":
@@ -108,8 +106,8 @@ class PackedPolynomial:
         lines, slots, integers = ring.slots.unpacked(self.values, self.length)
         values = from_fixed(integers, self.exponent, ring.bits)
         kept = values != 0
-        rows, positions = self.rows.exponents[lines[kept]], slots[kept] - self.radius
-        return ring.layout.terms_of(rows, positions, values[kept], self.parity)
+        rows = self.rows.exponents[lines[kept]] - self.reach * ring.layout.gauge
+        return ring.layout.terms_of(rows, slots[kept], values[kept], self.parity)
 
     def images(self, sources: list[int], moves: list[int]) -> Lines:
         """The mirror images of some lines."""
@@ -118,11 +116,11 @@ class PackedPolynomial:
         return [image >> slots.width if move else image for image, move in zip(images, moves, strict=True)]
 
     def times_harmonics(self, lines: Lines, starts: list[list[int]]) -> Lines:
-        """`lines` with every slot times its k, for one angle after another; k is `starts` at position 0."""
+        """`lines` with every slot times its k, for one angle after another. `starts` are the rows' k."""
         *others, last = starts
         results = [line * k for harmonics in others for line, k in zip(lines, harmonics, strict=True)]
         triples = zip(lines, self.ring.slots.times_index(lines, self.length), last, strict=True)
-        return results + [line * (k - 2 * self.radius) + indexed + indexed for line, indexed, k in triples]
+        return results + [line * (k - self.reach) + indexed + indexed for line, indexed, k in triples]
 
     def operand(self, divisor: int) -> tuple[Lines, int]:
         """The lines of self / divisor on both sides, plain and times each k, and their exponent."""
@@ -151,10 +149,20 @@ class PackedRing:
         self._room = self.slots.width - 2 * bits - (max(weights).bit_length() - 1) - 3
 
     def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int) -> PackedPolynomial:
-        stored, rows, lines, slots, reach = self.layout.lines_of(exponents)
+        stored, rows, lines, slots, reach = self.layout.lines_of(exponents, lifted=True)
         integers, exponent = to_fixed(values[stored], self.bits)
         packed = self.slots.packed(integers, lines, slots, len(rows))
         return PackedPolynomial(self, self.planner.rows(rows), packed, reach, parity, exponent)
+
+    def lifted(self, rows: Rows, values: Lines, amount: int) -> tuple[Rows, Lines]:
+        """Lines after `amount` is added to the last k."""
+        whole, odd = divmod(amount, 2)
+        if odd:
+            rows, sources = self.planner.flipped(rows)
+            values = [values[i] << self.slots.width if carry else values[i] for i, carry in sources]
+        if whole < 0:
+            return rows, [value >> -whole * self.slots.width for value in values]
+        return rows, self.slots.shifted(values, 0, -whole * self.slots.width)
 
     def product(self, f: PackedPolynomial, g: PackedPolynomial, sign: int, addend: Any) -> Any:
         return self._apply(f, g, False, sign, NO_LIMITS, addend)
@@ -174,20 +182,17 @@ class PackedRing:
         addend: Any,
     ) -> PackedPolynomial | None:
         reach, parity = f.reach + g.reach, f.parity * g.parity * (-1 if is_bracket else 1)
-        length, radius = f.length + g.length - 1, f.radius + g.radius
-        if (harmonics := limits.harmonics) is not None:
-            reach = min(reach, harmonics)
         for plan in self.planner.plans(f.rows, g.rows, is_bracket, limits):
-            values, exponent = self._convolved(plan, f, g, divisor)
-            if harmonics is not None:
-                inside = np.abs(self.layout.harmonics(plan.rows.exponents, radius)).sum(axis=0) <= harmonics
-                starts = inside.argmax(axis=1)
-                values = self.slots.windowed(values, length, starts, starts + inside.sum(axis=1))
-            if empty := self.slots.width * (radius - self.layout.radius(reach)):
-                values = [value >> empty for value in values]
+            rows, kept_reach, (values, exponent) = plan.rows, reach, self._convolved(plan, f, g, divisor)
+            if limits.harmonics is not None:
+                harmonics = self.layout.harmonics(rows.exponents - reach * self.layout.gauge, 0, reach + 1)
+                inside = np.abs(harmonics).sum(axis=0) <= limits.harmonics
+                starts, kept_reach = inside.argmax(axis=1), min(reach, limits.harmonics)
+                values = self.slots.windowed(values, reach + 1, starts, starts + inside.sum(axis=1))
+                rows, values = self.lifted(rows, values, kept_reach - reach)
             if any(values):
                 part = PackedPolynomial(
-                    self, plan.rows, values, reach, parity, exponent + self._weight_exponent * is_bracket
+                    self, rows, values, kept_reach, parity, exponent + self._weight_exponent * is_bracket
                 )
                 addend = part.rounded() if addend is None else addend + part.rounded(addend.exponent)
         return addend

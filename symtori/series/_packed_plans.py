@@ -94,6 +94,15 @@ class Planner:
             known = self._remember((first, second), (self.rows(rows), places.tolist()), 16 * len(rows))
         return known
 
+    def flipped(self, rows: Rows) -> tuple[Rows, list[list[int]]]:
+        """The rows after 1 is added to the last k, and for each its old row and its carry of a slot."""
+        if (known := self._known.get(rows)) is None:
+            new, carries = self._layout.rows_of(rows.exponents + self._layout.gauge)
+            order = np.argsort(new @ self._layout.hashes)
+            sources = np.column_stack([order, carries[order]]).tolist()
+            known = self._remember(rows, (self.rows(new[order]), sources), 16 * len(order))
+        return known
+
     def plans(self, f: Rows, g: Rows, is_bracket: bool, limits: Limits) -> Iterable[Plan]:
         """Plans whose results add up to the operation. Large ones are made one at a time."""
         key = f, g, is_bracket, limits
@@ -136,8 +145,7 @@ class Planner:
         counts, first = np.diff(heads, append=len(keys)), order[heads]
         result = rows[line[first]] + table.shifts[entry[first]] - carries[first, None] * layout.step
         if limits.harmonics is not None:
-            # The middle of a line has its least |k|.
-            kept = np.abs(layout.harmonics(result, 1)).sum(axis=0).min(axis=1) <= limits.harmonics
+            kept = np.abs(result[:, layout.first_angle : -1]).sum(axis=1) <= limits.harmonics
             order, counts, result = order[np.repeat(kept, counts)], counts[kept], result[kept]
         if not len(order):
             return None

@@ -294,3 +294,11 @@ def test_the_memory_limit_can_be_set(monkeypatch):
     with pytest.raises(st.LimitError):
         st.elliptic_torus(BETA, ["1e-6"], steps=2)
     assert st.elliptic_torus(BETA, ["1e-6"], steps=2, memory_limit=1).converged
+
+
+def test_every_block_has_the_precision_asked_for():
+    low, high = (st.elliptic_torus(ALPHA, [1], steps=8, degree=6, precision=bits) for bits in (128, 200))
+    assert distance(low.transverse_frequencies, high.transverse_frequencies) < 2.0**-127
+    for key in high.hamiltonian.blocks():
+        ours, theirs = ([term.coefficient for term in t.hamiltonian.block(*key).terms()] for t in (low, high))
+        assert distance(ours, theirs) < 2.0**-127 * max(map(abs, theirs))
