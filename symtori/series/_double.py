@@ -1,6 +1,7 @@
 """The double domain: floats as scalars, and compiled kernels for products."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -93,6 +94,25 @@ class Double:
         self, function: Callable[[Any], Any], items: Sequence[Any], work: Callable[[], float]
     ) -> list[Any]:
         # Each job is done by one thread from start to end, so the results do not depend on their number.
-        if len(items) > 1 and (threads := _threads()) > 1 and work() > _WORTH_A_THREAD:
-            return list(_pool(threads, os.getpid()).map(function, items))
-        return [function(item) for item in items]
+        if len(items) < 2 or (threads := _threads()) < 2 or work() < _WORTH_A_THREAD:
+            return [function(item) for item in items]
+        results, waiting = [None] * len(items), deque(range(len(items)))
+
+        def take_jobs() -> None:
+            while True:
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(items[index])
+
+        helpers = [
+            _pool(threads - 1, os.getpid()).submit(take_jobs) for _ in range(min(threads, len(items)) - 1)
+        ]
+        try:
+            take_jobs()
+        finally:
+            waiting.clear()
+        for helper in helpers:
+            helper.result()
+        return results
