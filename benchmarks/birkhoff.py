@@ -28,11 +28,16 @@ def complex_terms(N):
     chain = st.FPUChain(N, "1/4", "1/4")
     X, Y, z, w = ([se.Symbol(f"{letter}{j}") for j in range(1, N)] for letter in "XYzw")
     images = dict.fromkeys(Y, 0) | {x: (a + b) * 0.5**0.5 for x, a, b in zip(X, z, w, strict=True)}
-    polynomial = se.expand(chain.mode_hamiltonian.n().subs(images))
+    constants = {
+        root: root.n()
+        for root in chain.mode_hamiltonian.atoms(se.Pow, se.sin, se.cos)
+        if not root.free_symbols
+    }
+    polynomial = se.expand(chain.mode_hamiltonian.xreplace(constants).subs(images))
     terms = defaultdict(float)
-    for monomial, coefficient in polynomial.as_coefficients_dict().items():
-        powers = monomial.as_powers_dict()
-        terms[tuple(round(float(powers.get(symbol, 0))) for symbol in z + w)] += float(coefficient)
+    for term in polynomial.args:
+        powers = term.as_powers_dict()
+        terms[tuple(int(powers.get(v, 0)) for v in z + w)] += float(term.subs(dict.fromkeys(z + w, 1)))
     frequencies = np.array([float(nu) for nu in chain.frequencies])
     return frequencies, {powers: c for powers, c in terms.items() if sum(powers) > 2 and abs(c) > 1e-13}
 
@@ -90,7 +95,7 @@ def beside_peers():
             theirs, long, double = measure(jobs, repeats=3).values()
             for powers, value in long.answer.coefficients.items():
                 for other in (read(theirs.answer, powers), double.answer.coefficient(powers)):
-                    require_agreement(f"{name}, {powers}", abs(other - value), 1e-10)
+                    require_agreement(f"{name}, {powers}", abs(other - float(value)), 1e-10)
             ratios = [cell for r in (long, double) for cell in (r.seconds, theirs.seconds / r.seconds)]
             memory = " / ".join(f"{r.megabytes:.0f}" for r in (theirs, long, double))
             rows.append([f"N = {N}, degree {degree}", name, theirs.seconds, *ratios, memory])
