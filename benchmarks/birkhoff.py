@@ -92,7 +92,7 @@ def beside_peers():
         for N, degree in sizes if peer(name) else ():
             job, read = driver(N, degree)
             jobs = {name: job, "128": partial(ours, N, degree, 128), "53": partial(ours, N, degree, 53)}
-            theirs, long, double = measure(jobs, repeats=3).values()
+            theirs, long, double = measure(jobs, repeats=5).values()
             for powers, value in long.answer.coefficients.items():
                 for other in (read(theirs.answer, powers), double.answer.coefficient(powers)):
                     require_agreement(f"{name}, {powers}", abs(other - float(value)), 1e-10)
