@@ -106,13 +106,13 @@ class Double:
                     return
                 results[index] = function(items[index])
 
-        helpers = [
+        others = [
             _pool(threads - 1, os.getpid()).submit(take_jobs) for _ in range(min(threads, len(items)) - 1)
         ]
         try:
             take_jobs()
         finally:
             waiting.clear()
-        for helper in helpers:
-            helper.result()
+        for other in others:
+            other.result()
         return results

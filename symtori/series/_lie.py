@@ -102,7 +102,11 @@ def transformed(f: Series, chi: Series, keys: Mapping[Key, Limits]) -> Series:
     # The largest blocks go first, so that threads finish together.
     targets = sorted(reached.intersection(keys), reverse=True)
     blocks = dict(
-        zip(targets, f._space.domain.map(lambda key: nested(*key, keys[key]), targets, work), strict=True)
+        zip(
+            targets,
+            f._space.domain.map(lambda key: nested(key[0], key[1], keys[key]), targets, work),
+            strict=True,
+        )
     )
     return Series(f._space, {key: start[key] for key in keys if key in start} | blocks, f._cut)
 
