@@ -211,3 +211,12 @@ def test_very_unequal_coefficients_each_have_their_digits():
     ours, exact = (st.birkhoff(stiff, 6, exact=flag).coefficients for flag in (False, True))
     assert ours.keys() == exact.keys()
     assert all(distance(ours[key], c.evalf(60)) < 1e-36 * abs(float(c)) for key, c in exact.items())
+
+
+@pytest.mark.filterwarnings("ignore::symtori.errors.ConvergenceWarning")
+@pytest.mark.parametrize("actions", [["1/10"], ["1/20", "1/30"], ["1/20", "1/30", "1/40"]])
+def test_the_cut_in_harmonics_is_the_same_in_both_numerical_domains(actions):
+    tori = (st.elliptic_torus(MIXED, actions, steps=2, degree=6, precision=bits) for bits in (53, 128))
+    double, long = (st.birkhoff(torus, 4).remainder for torus in tori)
+    assert max(sum(map(abs, term.k)) for term in long.terms()) == 4
+    assert (double - long).norm() < 1e-12 * double.norm()
