@@ -35,6 +35,16 @@ def good_digits(error: Any) -> int:
     return int(np.clip(-math.log10(float(error) + 1e-300), 3, 15))
 
 
+def labelled_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
+    """The given matplotlib Axes, or new ones, with their labels."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
 def aligned(title: str, rows: list[tuple[str, str]]) -> str:
     """A title over two columns of text."""
     width = max((len(label) for label, _ in rows), default=0)

@@ -5,18 +5,11 @@ from typing import Any
 
 import numpy as np
 
-
-def _axes(ax: Any, xlabel: str, ylabel: str) -> Any:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    ax.set(xlabel=xlabel, ylabel=ylabel)
-    return ax
+from symtori._display import labelled_axes
 
 
 def mode_energies(ax: Any, times: np.ndarray, energies: np.ndarray, modes: Sequence[int]) -> Any:
-    ax = _axes(ax, "time", "energy of the mode")
+    ax = labelled_axes(ax, "time", "energy of the mode")
     for mode in modes:
         ax.plot(times, energies[:, mode - 1], linewidth=1, label=f"mode {mode}")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
@@ -24,7 +17,7 @@ def mode_energies(ax: Any, times: np.ndarray, energies: np.ndarray, modes: Seque
 
 
 def tuning(ax: Any, grid: np.ndarray, values: np.ndarray, lines: np.ndarray, heights: np.ndarray) -> Any:
-    ax = _axes(ax, "angular frequency", "tuning function")
+    ax = labelled_axes(ax, "angular frequency", "tuning function")
     ax.plot(grid, values, linewidth=0.8, label="signal")
     if len(lines):
         ax.plot(lines, heights, "o", fillstyle="none", label="lines found")
@@ -35,14 +28,14 @@ def tuning(ax: Any, grid: np.ndarray, values: np.ndarray, lines: np.ndarray, hei
 
 
 def variation(ax: Any, specific_energies: np.ndarray, variations: np.ndarray, floor: np.ndarray) -> Any:
-    ax = _axes(ax, "specific energy", r"$|\Delta\omega|$")
+    ax = labelled_axes(ax, "specific energy", r"$|\Delta\omega|$")
     # A variation below the spacing of numbers is drawn at that spacing: a log scale would hide a zero.
     ax.loglog(specific_energies, np.maximum(variations, floor), "o", markersize=3)
     return ax
 
 
 def family(ax: Any, specific_energies: np.ndarray, frequencies: np.ndarray, breakdown: float | None) -> Any:
-    ax = _axes(ax, "specific energy", r"frequency $\omega$")
+    ax = labelled_axes(ax, "specific energy", r"frequency $\omega$")
     (curve,) = ax.semilogx(specific_energies, frequencies, ".-", linewidth=1)
     if breakdown is not None:
         ax.axvline(breakdown, color=curve.get_color(), linestyle=":", label=f"breakdown, {breakdown:.4g}")
@@ -51,7 +44,7 @@ def family(ax: Any, specific_energies: np.ndarray, frequencies: np.ndarray, brea
 
 
 def multipliers(ax: Any, values: np.ndarray) -> Any:
-    ax = _axes(ax, r"Re $\lambda$", r"Im $\lambda$")
+    ax = labelled_axes(ax, r"Re $\lambda$", r"Im $\lambda$")
     circle = np.exp(2j * np.pi * np.linspace(0, 1, 361))
     ax.plot(circle.real, circle.imag, color="0.7", linewidth=0.8)
     ax.plot(values.real, values.imag, "o")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symtori import _inputs
-from symtori._arrays import all_finite, like, midpoints
+from symtori._arrays import all_finite, midpoints
 from symtori._display import Summarized, aligned, good_digits, show
 from symtori._pickling import PickledByFields
 from symtori._precision import DOUBLE, Real, to_real, to_reals, working_precision
@@ -179,7 +179,7 @@ class BirkhoffForm(Summarized, PickledByFields):
     def _at(self, x: Any, y: Any) -> np.ndarray:
         with np.errstate(all="ignore"):
             normal = midpoints(self._center.to_normal(self.system._state(x, y, self._bits)[:, None]))
-            state = self._to_birkhoff(like(normal, np.zeros(0)) if self.precision == DOUBLE else normal)
+            state = self._to_birkhoff(normal.astype(float) if self.precision == DOUBLE else normal)
         if not all_finite(state):
             raise InputError(
                 "the state is too far out for the Birkhoff coordinates: their flows run away there"

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 from matplotlib.ticker import MaxNLocator
 
-_STYLES = {
+from symtori._display import labelled_axes
+
+NORM_STYLES = {
     "chi0": (r"$\chi_0$", "+"),
     "chi1": (r"$\chi_1$", "x"),
     "X2": (r"$X_2$", "^"),
@@ -15,8 +16,8 @@ _STYLES = {
 
 
 def log_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
-    ax = ax or plt.subplots(layout="constrained")[1]
-    ax.set(xlabel=xlabel, ylabel=ylabel, yscale="log")
+    ax = labelled_axes(ax, xlabel, ylabel)
+    ax.set_yscale("log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(alpha=0.3)
     return ax
@@ -25,7 +26,7 @@ def log_axes(ax: Any, xlabel: str, ylabel: str) -> Any:
 def plot_norms(torus: Any, ax: Any) -> Any:
     """The norms of the generating functions against the step. A norm of zero has no point."""
     ax = log_axes(ax, "step $r$", "norm")
-    for index, (name, (label, marker)) in enumerate(_STYLES.items()):
+    for index, (name, (label, marker)) in enumerate(NORM_STYLES.items()):
         points = [(step.number, float(step.norms[name])) for step in torus.steps]
         if points := [point for point in points if 0 < point[1] < float("inf")]:
             ax.plot(*zip(*points, strict=True), marker=marker, label=label, linewidth=0.8, color=f"C{index}")

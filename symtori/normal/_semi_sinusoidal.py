@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from flint import arb
 
-from symtori._arrays import like, numbers
+from symtori._arrays import numbers
 from symtori._display import Summarized, show
 from symtori._precision import DOUBLE, Real, arb_array, to_real, working_precision
 from symtori.errors import InputError
@@ -72,9 +72,7 @@ def closest_start(form: "BirkhoffForm") -> SemiSinusoidalStart:
         for _ in range(_ZOOMS):
             amplitudes = center * (1 + arb_array(np.linspace(-width, width, _POINTS)))
             # Double resolves a scan unless it is very narrow; normal coordinates are small, and need no more.
-            states = form._to_birkhoff(
-                like(normal(amplitudes, DOUBLE if width > 1e-9 else bits), np.zeros(0))
-            )
+            states = form._to_birkhoff(normal(amplitudes, DOUBLE if width > 1e-9 else bits).astype(float))
             values = remainder.value(states)
             if not np.isfinite(values).any():
                 raise InputError(
