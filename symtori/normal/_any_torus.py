@@ -22,12 +22,10 @@ from symtori.core.precision import (
 from symtori.core.results import Result, lazy_field
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError
-from symtori.models.arguments import is_periodic
 from symtori.models.model import HamiltonianSystem, model_of
 from symtori.normal._harmonics import Harmonics
 from symtori.normal._residual import Residual
 from symtori.normal.chart import Embedding, on_torus, without_forcing
-from symtori.normal.lie.chart import LieChart
 from symtori.normal.points import Points, Values
 
 if TYPE_CHECKING:
@@ -56,7 +54,7 @@ class Torus(Result):
         fixed_by: What was given, and so is exact: `"actions"`, `"energy"`, `"frequencies"`, or `"forcing"`
             for a forced periodic orbit.
         precision: The bits of its numbers. `residual` tells how many of them are right.
-        tolerance: The largest residual at which it counts as `converged`.
+        tolerance: The largest `residual` and `transverse_residual` at which it counts as `converged`.
 
     Example:
         >>> import symtori as st
@@ -121,24 +119,25 @@ class Torus(Result):
     def residual(self) -> Real:
         """The relative error with which the torus solves Hamilton's equations, with the uncut H.
 
-        It is `max |X_H(K) - DK.omega| / max |DK.omega|` over the angles, where K is `point`.
+        It is `max |X_H(K) - DK.omega| / max |DK.omega|` over the angles, where K is `point`. With Lie
+        series it also sees the error in the frequency of a mode that is too faint for that maximum.
         """
         return to_real(self._residual.precise(), self.precision)
 
-    @lazy_field
-    def converged(self) -> bool:
-        """Whether the residual is within the tolerance, and with angles or time the linearized flow's too."""
-        # Round-off only adds to a residual, so a small one in double settles it.
-        if self._residual.in_double >= float(self.tolerance) / 2 and not self.residual <= self.tolerance:
-            return False
-        error = self._transverse_residual
-        return error is None or error <= max(float(self.tolerance), self._residual.transverse_floor)
-
     @property
-    def _transverse_residual(self) -> float | None:
-        """None where the residual speaks for the transverse frequencies as well."""
-        is_open = isinstance(self._chart, LieChart) and len(self._chart.frequencies) > self.dimension
-        return self._residual.transverse if is_open and is_periodic(model_of(self.system)) else None
+    def transverse_residual(self) -> Real:
+        """The relative error of the transverse frequencies; 0 where there are none, as here if unstable."""
+        return to_real(0, self.precision)
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether both residuals are within the tolerance, and an elliptic torus was seen to be elliptic."""
+        # Round-off only adds to a residual, so a small one in double settles it.
+        is_invariant = self._residual.in_double < float(self.tolerance) / 2 or self.residual <= self.tolerance
+        return bool(is_invariant and self._holds_transversely())
+
+    def _holds_transversely(self) -> bool:
+        return True
 
     @cached_property
     def _residual(self) -> Residual:

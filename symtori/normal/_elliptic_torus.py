@@ -48,7 +48,8 @@ def elliptic_torus(
             regroups the terms by their harmonics after each step, costs more and reaches further.
         method: `"lie"` is Caracciolo and Locatelli's normalization. `"newton"` solves for the torus of the
             uncut Hamiltonian, to the whole precision.
-        tolerance: A torus with a larger `residual` comes with a `ConvergenceWarning`.
+        tolerance: A torus with a larger `residual` or `transverse_residual` comes with a
+            `ConvergenceWarning`. So does one that the Lie series take for elliptic and that is not.
         energy: In the place of `actions`, the value of H on a torus with one action.
         frequencies: In the place of `actions`, a frequency for each, in radians per unit of time.
         taylor_degree: Where the Lie series cut a Hamiltonian that is no polynomial.
@@ -103,9 +104,6 @@ def elliptic_torus(
         ) from None
     torus = torus_of(model, target, exact, chart, total, options, history)
     if not torus.converged:
-        warnings.warn(
-            f"the torus has not converged: {shortfall(torus)}. {advice}",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+        message = f"the torus has not converged: {shortfall(torus, advice)}"
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return torus

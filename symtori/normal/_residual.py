@@ -21,9 +21,12 @@ from symtori.errors import NotEllipticError
 from symtori.models.model import Model
 from symtori.models.periodic import extended
 from symtori.normal.chart import Embedding, on_torus, without_forcing
+from symtori.normal.lie.chart import LieChart
 
 _POINTS_IN_DOUBLE = 128
 _POINTS_IN_BALLS = 16
+# The drift of the angles counts by this share, so that it decides only where the residual is blind.
+_DRIFT_SHARE = 10
 
 
 def _sample(dimension: int, count: int) -> np.ndarray:
@@ -39,6 +42,9 @@ class Residual:
 
     The sample is searched in double. The working precision then takes the worst point again, or a smaller
     sample if it shows that double saw only its own round-off.
+
+    That maximum is blind to a mode whose action or units are very small. So a torus by Lie series with
+    several angles also counts how far each angle drifts from its frequency.
     """
 
     def __init__(self, model: Model, chart: Embedding, dimension: int) -> None:
@@ -46,7 +52,9 @@ class Residual:
         self._angles = _sample(dimension, _POINTS_IN_DOUBLE * min(dimension, 2))
         with working_precision(chart.bits), np.errstate(all="ignore"):
             value, self._decisive = self._at(self._angles, DOUBLE)
-        self.in_double = float(value)
+            self._defect = float(value)
+            self._drift = float(self._drift_at(_POINTS_IN_BALLS, DOUBLE)) if self._decisive else 0.0
+        self.in_double = max(self._defect, self._drift)
 
     def precise(self) -> Number:
         """The residual at the precision of the torus."""
@@ -54,11 +62,15 @@ class Residual:
         if bits == DOUBLE:
             return self.in_double
         with working_precision(bits):
-            if self._decisive and self.in_double > 1e-13:
-                value = self._at(self._angles[:, self._decisive], bits)[0]
-                if value == math.inf or abs(float(value) / self.in_double - 1) < 0.01:
-                    return value
-            return self._at(self._angles[:, : _POINTS_IN_BALLS * min(len(self._angles), 2)], bits)[0]
+            defect = self._precise_defect(bits)
+            return max(defect, self._drift_at(2, bits)) if self._drift > defect else defect
+
+    def _precise_defect(self, bits: int) -> Number:
+        if self._decisive and self._defect > 1e-13:
+            value = self._at(self._angles[:, self._decisive], bits)[0]
+            if value == math.inf or abs(float(value) / self._defect - 1) < 0.01:
+                return value
+        return self._at(self._angles[:, : _POINTS_IN_BALLS * min(len(self._angles), 2)], bits)[0]
 
     def _at(self, angles: np.ndarray, bits: int) -> tuple[Number, list[int]]:
         """The residual, and the points at which its two maxima are. It is infinite where K has no value."""
@@ -75,6 +87,35 @@ class Residual:
             forcing = like(self._chart.frequencies, points)[len(angles) - 1 : len(angles)]
             unit = max(unit, midpoints(points.max() * forcing / 1000)[0])
         return errors.max() / (1 if unit == 0 else unit), [errors.argmax(), speeds.argmax()]
+
+    def _drift_at(self, count: int, bits: int) -> Number:
+        """A share of the largest defect along an angle, dK/dP . J defect, relative to its frequency.
+
+        Its mean is the error of omega. The terms that are odd in the angle have no mean, and are huge if the
+        action is small, so each point is averaged with the one half a turn away.
+        """
+        model, chart, angles, d = (
+            extended(self._model),
+            self._chart,
+            self._angles[:, :count],
+            len(self._angles),
+        )
+        if not isinstance(chart, LieChart) or d == 1:
+            return 0.0
+        free = np.eye(d)[:, : d - (self._model.time is not None)]
+        # Columns run over the half turn, the angle, and the point.
+        state, velocity = self._motion(np.tile(angles, 2 * free.shape[1]), bits)
+        units = np.tile(np.repeat(free, count, axis=1), 2)
+        state[:d] += like(units * np.repeat([0, 1], units.shape[1] // 2), state) * like([arb.pi()], state)
+        points, velocities = _along(self._chart, state, velocity, bits)
+        defects = symplectic_gradient(model.values(model.gradient, points)) - velocities
+        along_P = np.roll(on_torus(self._model, like(units, state)), len(state) // 2, axis=0)
+        # The step in an action must be small beside the action.
+        least = min([abs(action) for action in chart.expansion.action_values if action != 0], default=1)
+        slopes = _along(self._chart, state, along_P, bits, least)[1]
+        rates = (slopes * symplectic_gradient(defects)).sum(axis=0).reshape(2, -1, count).sum(axis=0) / 2
+        omega = like([abs(rate) or 1 for rate in self._chart.frequencies[: len(rates)]], state)
+        return midpoints(np.abs(rates / omega[:, None])).max() / _DRIFT_SHARE
 
     def _motion(self, angles: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
         """The normal states at some angles, and their velocity."""
@@ -97,26 +138,29 @@ class Residual:
             return log_sizes(defects).max(axis=1) - log_sizes(omega).max()
 
     @cached_property
-    def transverse(self) -> float:
-        """The same residual for the linearized flow, whose solutions are the transverse columns V of the map.
+    def linearized_in_double(self) -> float:
+        """The defect of the linearized flow, whose solutions are the transverse columns V of the map.
 
-        With angles or time a torus can be exact while its transverse frequencies are poor, as in Mathieu's
-        equation. dV/dt comes from differences, which cannot see below `transverse_floor`.
+        It is relative to Omega, whose error it bounds. dV/dt comes from differences, which leave about 1e-11.
         """
+        return self._linearized(2 * _POINTS_IN_BALLS, DOUBLE)
+
+    @cached_property
+    def linearized(self) -> float:
+        """That defect again, with two thirds of the bits of the torus if double saw only its round-off."""
+        if self.linearized_in_double < 1e-10 and self._chart.bits > DOUBLE:
+            return self._linearized(_POINTS_IN_BALLS // 4, self._chart.bits)
+        return self.linearized_in_double
+
+    def _linearized(self, count: int, bits: int) -> float:
         with working_precision(self._chart.bits), np.errstate(all="ignore"):
             try:
-                value = self._transverse_at(self._angles[:, : 2 * _POINTS_IN_BALLS], DOUBLE)
-                if value < 1e-10 and self._chart.bits > DOUBLE:
-                    value = self._transverse_at(self._angles[:, : _POINTS_IN_BALLS // 4], self._chart.bits)
+                value = self._linearized_at(self._angles[:, :count], bits)
             except NotEllipticError:
                 return math.inf
         return value if value < math.inf else math.inf
 
-    @property
-    def transverse_floor(self) -> float:
-        return 2.0 ** -min(0.65 * self._chart.bits, 1000)
-
-    def _transverse_at(self, angles: np.ndarray, bits: int) -> float:
+    def _linearized_at(self, angles: np.ndarray, bits: int) -> float:
         model, (state, velocity) = extended(self._model), self._motion(angles, bits)
         (d, count), n = angles.shape, model.degrees_of_freedom
         Omega = like(self._chart.frequencies[d:], state)
@@ -140,9 +184,9 @@ class Residual:
 
 
 def _along(
-    chart: Embedding, state: np.ndarray, direction: np.ndarray, bits: int
+    chart: Embedding, state: np.ndarray, direction: np.ndarray, bits: int, unit: Number = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """The images of states, and their derivatives along a direction by an imaginary step: nothing cancels."""
-    step = like([arb((1, -bits))], state)[0] / np.abs(direction).max()
+    step = like([arb((1, -bits)), unit], state).prod() / np.abs(direction).max()
     points, slopes = real_and_imaginary(chart.from_normal(state + direction * step * imaginary_unit(state)))
     return points, slopes / step

@@ -164,7 +164,7 @@ def _result(
     else:
         torus = torus_of(model, target, exact, chart, energy, options)
     if not torus.converged:
-        message = f"the torus has not converged: {shortfall(torus)}. Raise the precision."
+        message = f"the torus has not converged: {shortfall(torus, 'Raise the precision.')}"
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return torus
 

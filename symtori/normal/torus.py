@@ -24,6 +24,7 @@ from symtori.core.symbolic import Expression
 from symtori.models.arguments import Target, other_modes
 from symtori.models.model import HamiltonianSystem, Model, model_of
 from symtori.normal._any_torus import Torus as Torus
+from symtori.normal._transverse import TransverseCheck
 from symtori.normal.chart import Chart, with_forcing, without_forcing
 from symtori.normal.lie.chart import LieChart
 from symtori.normal.lie.step import Step, norms_decay
@@ -92,8 +93,37 @@ class EllipticTorus(Torus):
 
     @property
     def stable(self) -> bool:
-        """Whether the motion transverse to the torus is elliptic, as it is here."""
-        return True
+        """Whether the motion transverse to the torus was seen to be elliptic.
+
+        Lie series can miss an instability, so theirs is checked. If this is false, so is `converged`.
+        """
+        check = self._check
+        return check is None or check.is_plainly_good or check.finding.is_elliptic
+
+    @cached_property
+    def transverse_residual(self) -> Real:
+        """The relative error of the transverse frequencies; 0 where there are none.
+
+        Those of Lie series are compared with Newton's method, or else bounded by the defect of the
+        linearized flow. Newton's own are refined as far as the torus is.
+        """
+        if not len(self.transverse_frequencies):
+            return to_real(0, self.precision)
+        error = to_real(self._check.finding.error, self.precision) if self._check else self.residual
+        return max(error, to_real(arb((1, -self.precision)), self.precision))
+
+    @cached_property
+    def _check(self) -> TransverseCheck | None:
+        if not isinstance(self._chart, LieChart) or not len(self.transverse_frequencies):
+            return None
+        model, tolerance = model_of(self.system), float(self.tolerance)
+        return TransverseCheck(model, self.modes, self._chart, self._residual, self.precision, tolerance)
+
+    def _holds_transversely(self) -> bool:
+        check = self._check
+        if check is None or check.is_plainly_good:
+            return True
+        return self.stable and self.transverse_residual <= self.tolerance
 
     def _exponents(self) -> np.ndarray:
         return np.outer(arb_array(self._chart.frequencies[self.dimension :]), [acb(0, 1), acb(0, -1)]).ravel()
@@ -195,23 +225,14 @@ class EllipticTorus(Torus):
         ax.set_title(f"$I^*$ = {actions}" if actions else "forced orbit")
         return ax
 
-    @property
-    def _is_ahead_of_its_neighbours(self) -> bool:
-        """Whether Omega still moved in the last steps, as about a mode that is an exact solution."""
-        if len(self.steps) < 2 or not len(self.transverse_frequencies):
-            return False
-        last = np.array([step.transverse_frequencies for step in self.steps[-3:]], dtype=float)
-        return np.ptp(last, axis=0).max() > max(1e4 * float(self.residual), 1e-13) * np.abs(last).max()
-
     def _summary(self) -> Summary:
         # The linearization has one digit less than the torus.
-        error = self._transverse_residual
-        if error is None and self._is_ahead_of_its_neighbours:
-            error = self._residual.transverse
-        digits = good_digits(max(10 * float(self.residual), error or 0))
+        digits = good_digits(max(10 * self.residual, self.transverse_residual))
         rows = self._rows(("transverse frequencies", show(self.transverse_frequencies, digits)))
-        if error is not None:
-            rows.append(("transverse residual", show(error, 2)))
+        if self._check:
+            rows.append(("transverse residual", show(self.transverse_residual, 2)))
+        if not self.stable:
+            rows.append(("stable", "NO" if self._check and self._check.finding.growth else "not confirmed"))
         method = self.method
         if self.steps:
             rows.append(("norms decay", "yes" if self.norms_decay else "no"))
@@ -279,12 +300,20 @@ def target_of(torus: Torus) -> Target:
     return Target(torus.modes, values)
 
 
-def shortfall(torus: Torus) -> str:
-    """Why a torus has not converged."""
-    if torus.residual > torus.tolerance:
-        return f"its residual {show(torus.residual, 2)} is above the tolerance {show(torus.tolerance, 2)}"
-    error = show(torus._transverse_residual, 2)
-    return f"its transverse residual {error} is above the tolerance {show(torus.tolerance, 2)}"
+def shortfall(torus: Torus, advice: str) -> str:
+    """Why a torus has not converged. The `advice` follows, unless no more digits would help."""
+    limit, check = show(torus.tolerance, 2), torus._check if isinstance(torus, EllipticTorus) else None
+    if torus.residual > torus.tolerance or not check:
+        return f"its residual {show(torus.residual, 2)} is above the tolerance {limit}. {advice}"
+    error = f"transverse residual {show(torus.transverse_residual, 2)}"
+    if growth := check.finding.growth:
+        return (
+            f"the true torus is unstable, with the rate of growth {show(growth, 3)}, and the Lie series miss "
+            f"that ({error}). invariant_torus finds unstable tori."
+        )
+    if torus.transverse_residual > torus.tolerance:
+        return f"its {error} is above the tolerance {limit}. {advice}"
+    return f"it may be unstable, since it is within its {error} of a resonance. {advice}"
 
 
 def chart_of(torus: EllipticTorus) -> Chart:

@@ -14,14 +14,13 @@ from symtori.models.model import Model
 
 def described(model: Model) -> JsonObject:
     """The arguments of a system as text. Those that it does without are left out."""
-    arguments: dict[str, object]
+    arguments: dict[str, object] = {}
     if isinstance(model, ChainModel):
         arguments = {"N": model.N, "alpha": model.alpha, "beta": model.beta}
     elif isinstance(model, LatticeModel):
         arguments = {"N": model.N, "bond": model.bond.expression, "site": model.site.expression}
         arguments |= {"masses": model.masses, "ends": model.ends}
-    else:
-        assert isinstance(model, DefinedModel)
+    elif isinstance(model, DefinedModel):
         arguments = {"H": model.hamiltonian, "coordinates": model.coordinates, "momenta": model.momenta}
         arguments["equilibrium"] = False if model.definition.equilibrium is None else model.equilibrium
         arguments |= {"angles": model.angles or None, "time": model.time, "period": model.period}

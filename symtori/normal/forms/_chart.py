@@ -24,6 +24,7 @@ from symtori.core.precision import DOUBLE, GUARD_BITS, working_precision
 from symtori.errors import InputError
 from symtori.models.model import HamiltonianSystem, model_of
 from symtori.normal.chart import with_forcing, without_forcing
+from symtori.normal.forms._truncation import warn_of_truncation
 from symtori.normal.forms.center import Center
 from symtori.normal.points import Points, Values
 from symtori.normal.torus import chart_of
@@ -92,29 +93,43 @@ class BirkhoffChart:
         self, system: HamiltonianSystem, center: Center, generators: Sequence[Series], precision: int
     ) -> None:
         self.system, self.center, self.precision = system, center, precision
-        self._generators = [graded_of(chi).function for chi in generators if len(chi)]
+        self._generators = {i: graded_of(chi).function for i, chi in enumerate(generators) if len(chi)}
+        self._degrees = len(generators)
         own_bits = DOUBLE if precision == DOUBLE else precision + GUARD_BITS
         self.bits = chart_of(center.torus).bits if center.torus else own_bits
 
-    def _flowed(self, normal: np.ndarray, precision: int, time: float) -> np.ndarray:
+    def _flowed(self, normal: np.ndarray, precision: int, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """The state after all flows, and how far each degree moves each point, relative to its size."""
         in_double = precision == DOUBLE
         normal = normal.astype(float) if in_double else midpoints(normal)
         bits = DOUBLE - 5 if in_double else precision + 4
-        for chi in self._generators if time < 0 else reversed(self._generators):
-            normal = _flow(chi.in_double if in_double else chi, normal, time, bits)
+        units, moves = (
+            _log_units(normal, self.center.space.angles),
+            np.zeros((self._degrees, normal.shape[1])),
+        )
+        for i, chi in sorted(self._generators.items(), reverse=time > 0):
+            before, normal = normal, _flow(chi.in_double if in_double else chi, normal, time, bits)
+            moves[i] = np.exp2((log_sizes(normal - before) - units).max(axis=0))
+        return normal, moves
+
+    def _checked(self, normal: np.ndarray, time: float) -> np.ndarray:
+        """The flows of users' points, with a warning where the series of the map does not hold."""
+        normal, moves = self._flowed(normal, self.precision, time)
+        if not all_finite(normal):
+            raise InputError(_OUTSIDE)
+        warn_of_truncation(moves, "its actions" if time < 0 else "the state", power=2)
         return normal
 
     def from_center(self, normal: np.ndarray, precision: int) -> np.ndarray:
         """Section 6: from the center's coordinates, each chi in turn flows for the time -1."""
-        return self._flowed(normal, precision, -1.0)
+        return self._flowed(normal, precision, -1.0)[0]
 
     def points(self, x: object, y: object, time: object = 0) -> Points:
         """Users' states in Birkhoff's coordinates."""
         model = model_of(self.system)
 
         def mapped(state: np.ndarray) -> np.ndarray:
-            normal = self.center.to_normal(with_forcing(model, state, time, self.bits))
-            return self.from_center(normal, self.precision)
+            return self._checked(self.center.to_normal(with_forcing(model, state, time, self.bits)), -1.0)
 
         return Points(mapped, self.bits, _OUTSIDE, x=(x, model.size), y=(y, model.size))
 
@@ -146,9 +161,7 @@ class BirkhoffChart:
                 raise InputError("actions has a negative entry, and only the P of a torus may be negative")
             radii = np.sqrt(2 * p[n1:])
             q[n1:], p[n1:] = radii * np.sin(q[n1:]), radii * np.cos(q[n1:])
-            normal = self._flowed(np.vstack([q, p]), self.precision, 1.0)
-            if not all_finite(normal):
-                raise InputError(_OUTSIDE)
+            normal = self._checked(np.vstack([q, p]), 1.0)
             return without_forcing(model, self.center.from_normal(like(normal, state)))
 
         points = Points(

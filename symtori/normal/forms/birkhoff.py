@@ -2,12 +2,13 @@
 
 from symtori.core import inputs
 from symtori.core.resonances import checked_resonances, independent
+from symtori.core.warning import warn
 from symtori.errors import InputError, NotEllipticError
 from symtori.models.arguments import is_periodic
 from symtori.models.model import HamiltonianSystem, model_of
 from symtori.normal.forms.center import AboutTorus, Center, Equilibrium
 from symtori.normal.forms.form import BirkhoffForm, birkhoff_form
-from symtori.normal.torus import EllipticTorus, Torus
+from symtori.normal.torus import EllipticTorus, Torus, shortfall
 from symtori.series.homological import warn_of_small_divisors
 
 
@@ -25,7 +26,7 @@ def birkhoff(
     """The Birkhoff normal form: H as a polynomial in actions, plus a remainder of higher degree.
 
     It is taken at the equilibrium of a system, or about an elliptic torus. A divisor that is small enough to
-    spoil the form gives a `ConvergenceWarning`.
+    spoil the form gives a `ConvergenceWarning`, and so does a torus that has not converged.
 
     Args:
         system: A `System`, `Lattice` or `FPUChain`, or an `EllipticTorus`.
@@ -92,6 +93,9 @@ def birkhoff(
             )
         if precision > torus.precision:
             raise InputError(f"precision = {precision} is above the {torus.precision} bits of the torus")
+        if not torus.converged:
+            reason = shortfall(torus, 'Build it with method="newton".')
+            warn(f"the normal form rests on a torus that has not converged: {reason}")
         center = AboutTorus(torus, precision)
     else:
         needed = degree if remainder_degree is None else top

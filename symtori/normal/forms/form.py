@@ -46,7 +46,8 @@ class BirkhoffForm(Result):
     The actions are I1.. at an equilibrium, with the angles phi1... About a torus they are p1.., which say how
     far the torus's actions have moved, and J1.. of the transverse modes; their angles are q1.. and phi1...
     Numbers are floats at 53 bits, mpmath's above, and SymPy expressions if the form is exact. The calls that
-    take a state work in numbers, at `precision`.
+    take a state work in numbers, at `precision`. They and `frequencies` give a `ConvergenceWarning` where the
+    terms of the series no longer fall, or leave an error above about 1 %.
 
     Attributes:
         system: The system.

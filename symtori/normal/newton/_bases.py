@@ -8,7 +8,7 @@ import numpy as np
 from symtori.core.evaluation import accurate_value
 from symtori.core.symbolic import Expression
 from symtori.errors import NotEllipticError
-from symtori.models.arguments import dimension, is_periodic
+from symtori.models.arguments import dimension
 from symtori.models.lowering import torus_first
 from symtori.models.model import Model
 from symtori.models.periodic import averaged
@@ -68,7 +68,6 @@ def periodic_field(
 
 def modal_field(model: Model, modes: tuple[int, ...], may_grow: bool) -> Field:
     """That of a system with neither. Its equilibrium may have saddle directions if the torus `may_grow`."""
-    assert not is_periodic(model)
     try:
         return Field.of(model, modes)
     except NotEllipticError:

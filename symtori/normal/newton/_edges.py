@@ -22,12 +22,19 @@ _MARGINAL = 1e-7
 _FINE = 1e-5
 
 
+def _sharpest(torus: Balance) -> Balance:
+    """With all the digits of a double, unless a bifurcation is so near that Newton's steps stall."""
+    with suppress(Obstacle):
+        return sharpened(torus)
+    return torus
+
+
 def obstacle_at(family: Family, action: float, is_fine: bool = False) -> Obstacle | None:
     """What bars an elliptic torus, as far as doubles can tell; with all their digits if `is_fine`."""
     try:
         torus = family.at(action)
         if family.field.dimension == 1:
-            monodromy_spectrum(sharpened(torus) if is_fine else torus)
+            monodromy_spectrum(_sharpest(torus) if is_fine else torus)
         else:
             floquet_frame(family, torus)
     except Obstacle as obstacle:
@@ -40,8 +47,10 @@ def edge(family: Family, good: float, bad: float, obstacle: Obstacle, width: flo
     while bad > good * (1 + width):
         # Short decimals are printed as they were tried.
         middle = float(f"{(good * bad) ** 0.5:.{6 if width > 1e-5 else 17}g}")
-        if found := obstacle_at(family, middle, bad < good * (1 + _FINE) and width < _FINE / 100):
-            bad, obstacle = middle, found
+        is_fine = bad < good * (1 + _FINE)
+        if found := obstacle_at(family, middle, is_fine and width < _FINE / 100):
+            # So near the start of an instability, a search fails because the Jacobian is singular there.
+            bad, obstacle = middle, obstacle if is_fine and obstacle.kind == "unstable" else found
         else:
             good = middle
     return replace(obstacle, last_good=good)
@@ -52,8 +61,7 @@ def last_orbit(family: Family, action: float) -> tuple[Balance, Spectrum]:
     for share in (0, 1e-11, 1e-8, 1e-5):
         with suppress(Obstacle):
             torus = family.at(action * (1 - share))
-            with suppress(Obstacle):
-                torus = sharpened(torus) if torus.field.size > 1 else torus
+            torus = _sharpest(torus) if torus.field.size > 1 else torus
             return torus, orbit_spectrum(family, torus)
     torus = family.at(action * 0.99)
     return torus, orbit_spectrum(family, torus)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from flint import acb, arb, ctx
@@ -135,8 +135,7 @@ class _Convolution:
     def __init__(self, matrix: SparseFunction) -> None:
         from scipy.sparse import csr_array
 
-        terms = analysis(Digits, matrix.values, matrix.exponents)
-        assert isinstance(terms, Digits)
+        terms = cast(Digits, analysis(Digits, matrix.values, matrix.exponents))
         self._d, count = len(terms.shape) - 1, math.prod(terms.shape[:-1])
         starts = matrix.size * np.arange(count)[:, None]
         rows, columns = (starts + matrix.rows).ravel(), (starts + matrix.columns).ravel()
@@ -149,7 +148,6 @@ class _Convolution:
     def __call__(self, vectors: Long) -> Long:
         from scipy.fft import fftn, ifftn
 
-        assert isinstance(vectors, Digits)
         axes, width = range(1, self._d + 1), 2 * vectors.shape[-1]
         values = ifftn(vectors.planes, axes=axes, norm="forward")
         values = np.ascontiguousarray(values).view(float).reshape(len(values), -1, width)
@@ -165,4 +163,4 @@ class _Convolution:
         sums = fftn(sums, axes=axes, norm="forward", overwrite_x=True).view(float)
         if np.abs(sums[-1] - np.rint(sums[-1])).max() > _FAR_FROM_WHOLE:
             raise Obstacle("harmonics")
-        return Digits.carried(np.rint(sums, out=sums).view(complex), self._top + vectors.top)
+        return Digits.carried(np.rint(sums, out=sums).view(complex), self._top + cast(Digits, vectors).top)

@@ -122,31 +122,25 @@ class _Search:
         except Obstacle as obstacle:
             return obstacle
 
-    def _may_hide_gap(self, low: _Probe, high: _Probe) -> bool:
-        if high.action < low.action * (1 + self._resolution):
-            return False
-        before, after = (np.floor(np.add.outer(probe.ratios, probe.ratios)) for probe in (low, high))
-        return bool((before != after).any() or _turn(low, high) > 2 * _LARGEST_TURN)
-
     def advance(self, low: _Probe, action: float) -> _Probe | Obstacle:
         """A torus at or just past `action` with no wide gap since `low`, or the first such gap."""
         goals = [(action, self.probe(action, low))]
         while goals:
             action, high = goals[-1]
+            is_wide = action > low.action * (1 + self._resolution)
             if action <= low.action:
                 goals.pop()
-            elif isinstance(high, _Probe) and not self._may_hide_gap(low, high):
-                low, self.cleared = high, high.action
             elif isinstance(high, Obstacle) and (high.halt or high.gave_up) and high.last_good:
                 # Nothing lies past this one, so it only remains to get there.
                 if high.last_good <= low.action:
                     return high
                 goals.append((high.last_good, self.probe(high.last_good, low)))
-            elif action > low.action * (1 + self._resolution):
+            elif isinstance(high, _Probe) and not (is_wide and _may_hide_gap(low, high)):
+                low, self.cleared = high, high.action
+            elif isinstance(high, _Probe) or is_wide:
                 middle = math.sqrt(low.action * action)
                 goals.append((middle, self.probe(middle, low)))
             else:
-                assert isinstance(high, Obstacle)
                 found = edge(self._family, low.action, action, high, self._resolution / 16)
                 beyond = self.probe((found.last_good or action) * (1 + self._resolution), low)
                 if isinstance(beyond, Obstacle):
@@ -155,6 +149,11 @@ class _Search:
                     return edge(self._family, found.last_good or action, action, found, _EDGE_WIDTH)
                 low = beyond
         return low
+
+
+def _may_hide_gap(low: _Probe, high: _Probe) -> bool:
+    before, after = (np.floor(np.add.outer(probe.ratios, probe.ratios)) for probe in (low, high))
+    return bool((before != after).any() or _turn(low, high) > 2 * _LARGEST_TURN)
 
 
 def _turn(low: _Probe, high: _Probe) -> float:
@@ -195,7 +194,7 @@ def stability_limit(
         InputError: An argument cannot be used.
         NotEllipticError: The equilibrium is not elliptic, or the family is unstable from its start.
         ResonanceError: The family cannot start, since the mode drives another in resonance.
-        LimitError: The job is too large.
+        LimitError: The job is too large, or the search gave up with no orbit to return.
 
     Example:
         >>> import symtori as st
@@ -226,7 +225,11 @@ def stability_limit(
         except Exhausted:
             found = Obstacle("work", last_good=search.cleared if field.size > 1 else family.reached)
         family.work.left = USUAL * field.size
-        return _limit(family, found, width, last)
+        try:
+            return _limit(family, found, width, last)
+        except (Obstacle, Exhausted) as failure:
+            lost = Obstacle("lost" if isinstance(failure, Obstacle) else "work", last_good=search.cleared)
+            raise lost.error(field, "last elliptic orbit", f"of mode {mode}", family.named) from None
 
 
 def _limit(family: Family, obstacle: Obstacle | None, resolution: float, last: float) -> StabilityLimit:

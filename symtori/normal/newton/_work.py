@@ -2,6 +2,8 @@
 
 # In points of a grid that are visited once. A system with a few degrees of freedom takes seconds for these.
 USUAL = 40_000_000
+# For a search that only checks another method's torus.
+SHORT = USUAL // 8
 
 
 class Exhausted(Exception):

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,9 +12,10 @@ from flint import acb, arb
 from symtori.core import inputs
 from symtori.core.evaluation import accurate_value
 from symtori.core.limits import check_memory
-from symtori.core.precision import DOUBLE, Real, fraction_of, to_real, to_reals, working_precision
+from symtori.core.precision import DOUBLE, Real, arb_array, fraction_of, to_real, to_reals, working_precision
 from symtori.core.progress import Bar, progress_bar
 from symtori.core.symbolic import Expression
+from symtori.errors import SymtoriError
 from symtori.models.arguments import Target, dimension
 from symtori.models.model import Model
 from symtori.normal.newton import _memory as memory
@@ -24,7 +26,7 @@ from symtori.normal.newton._guess import frame_near
 from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._refinement import Refinement
 from symtori.normal.newton._targets import Search
-from symtori.normal.newton._work import USUAL, Exhausted, Work
+from symtori.normal.newton._work import SHORT, USUAL, Exhausted, Work
 from symtori.normal.newton.chart import NewtonChart
 from symtori.normal.newton.embedding import FourierEmbedding
 from symtori.normal.newton.field import Field
@@ -131,13 +133,15 @@ def _tasks(model: Model, dimension: int) -> int:
     return model.degrees_of_freedom + (model.time is not None) - dimension + 2
 
 
-def any_torus(model: Model, target: Target, options: TorusOptions, may_grow: bool = True) -> Found:
+def any_torus(
+    model: Model, target: Target, options: TorusOptions, may_grow: bool = True, work: float = USUAL
+) -> Found:
     """The torus of a target, which is elliptic unless it `may_grow`."""
     d = dimension(model, target.modes)
     check_size(model, d, options.memory_limit, options.precision)
     bar = progress_bar(options.progress, "Newton's method", total=_tasks(model, d))
     with bar, np.errstate(all="ignore"):
-        search = Search(model, target, may_grow, Work(USUAL, options.memory_limit), bar)
+        search = Search(model, target, may_grow, Work(work, options.memory_limit), bar)
         try:
             torus = search.torus()
             frame = floquet_frame(search.family, torus, may_grow)
@@ -157,6 +161,23 @@ def newton_torus(
     """The chart, the actions and the energy of the elliptic torus of a target."""
     chart, actions, energy = any_torus(model, target, options, may_grow=False)
     return cast(NewtonChart, chart), actions, energy
+
+
+def true_exponents(
+    model: Model, target: Target, precision: int, memory_limit: object
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """omega and a Floquet exponent of each transverse pair, in balls; None if a short search fails."""
+    options = TorusOptions(precision, 2, None, memory_limit, "order", "newton", Fraction(1), 2, False)
+    try:
+        chart = any_torus(model, target, options, work=SHORT).chart
+    except SymtoriError:
+        return None
+    d = dimension(model, target.modes)
+    with working_precision(chart.bits):
+        values = arb_array(chart.frequencies)
+        if isinstance(chart, FourierEmbedding):
+            return values, np.array(list(map(acb, chart.growths, chart.rotations)))
+        return values[:d], values[d:] * acb(0, 1)
 
 
 def orbit_near(
