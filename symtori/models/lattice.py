@@ -129,6 +129,13 @@ class LatticeModel(Model):
         kinetic = np.array(self.momenta) ** 2 * self.springs.each_mass(lambda mass: 1 / (2 * mass))
         return se.Add(*kinetic, self._potential_energy)
 
+    def with_unit_springs(self) -> "LatticeModel":
+        """The same particles, joined by harmonic bonds of stiffness 1 and by nothing else."""
+        stretch = self.bond.variable
+        return self.remember(
+            "unit springs", lambda: Lattice(self.N, stretch**2 / 2, 0, self.masses, self.ends)._model
+        )
+
     def linear_modes(self, arithmetic: Arithmetic) -> ChainModes:
         return ChainModes(self.springs, arithmetic)
 

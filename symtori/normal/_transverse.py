@@ -14,6 +14,7 @@ from flint import acb, arb
 
 from symtori.core.arrays import midpoints
 from symtori.core.precision import DOUBLE, GUARD_BITS, Number, arb_array, working_precision
+from symtori.errors import SymtoriError
 from symtori.models.arguments import Target
 from symtori.models.model import Model
 from symtori.normal._residual import Residual
@@ -77,16 +78,17 @@ class TransverseCheck:
     def _by_newton(self) -> Finding | None:
         """The comparison is repeated with more bits for as long as it shows only its own round-off."""
         bits = _FIRST_BITS
-        while (
-            exponents := true_exponents(self._model, self._target, bits, self._chart.memory_limit)
-        ) is not None:
+        while True:
+            try:
+                omega, exponents = true_exponents(self._model, self._target, bits, self._chart.memory_limit)
+            except SymtoriError:
+                return None
             with working_precision(bits + GUARD_BITS):
-                error = self._distance(*exponents)
+                error = self._distance(omega, exponents)
                 if bits >= self._precision or error > arb((1, _NOISY_BITS - bits)):
-                    growth = max(float(exponent.real) for exponent in exponents[1])
+                    growth = max(float(exponent.real) for exponent in exponents)
                     return Finding(error, not growth, growth)
             bits = min(2 * bits, self._precision)
-        return None
 
     def _distance(self, omega: np.ndarray, exponents: np.ndarray) -> arb:
         """The largest relative distance from an i Omega to the exponent that belongs to it."""

@@ -9,6 +9,7 @@ from symtori.core.evaluation import accurate_value
 from symtori.core.symbolic import Expression
 from symtori.errors import NotEllipticError
 from symtori.models.arguments import dimension
+from symtori.models.lattice import LatticeModel
 from symtori.models.lowering import torus_first
 from symtori.models.model import Model
 from symtori.models.periodic import averaged
@@ -76,6 +77,19 @@ def modal_field(model: Model, modes: tuple[int, ...], may_grow: bool) -> Field:
     field = _about_average(model, modes, (), True, 1)
     _require_elliptic_modes(field, modes)
     return field
+
+
+def mode_field(model: Model) -> Field:
+    """The normal modes as pairs for an orbit from a guess. They leave out the free translation of a lattice.
+
+    Such a lattice needs them even if it has no elliptic equilibrium, and so takes those of unit springs.
+    """
+    try:
+        return Field.of(model, (1,))
+    except NotEllipticError:
+        if not isinstance(model, LatticeModel) or not model.translates:
+            raise
+    return Field.of(model.with_unit_springs(), (1,))
 
 
 def _require_elliptic_modes(field: Field, modes: tuple[int, ...]) -> None:

@@ -20,7 +20,7 @@ from symtori.normal.newton._branch import has_overtone_in_the_lead, softest_resp
 from symtori.normal.newton._fourier import Shape
 from symtori.normal.newton._obstacle import Halt, Kind, Obstacle, resonance_vector
 from symtori.normal.newton._solver import Jacobian, Unresolved, fits, solved
-from symtori.normal.newton._work import Work
+from symtori.normal.newton._work import SHORT, Exhausted, Work
 from symtori.normal.newton.field import Field
 
 _TAIL = 1e-8
@@ -32,6 +32,8 @@ _HOPS = (0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25)
 _STRIDE = 0.35
 # Relative to the action, the distance from a separatrix that doubles can still tell.
 _NEAREST = 1e-8
+# A divisor below this share of the change of the frequencies has not moved with them.
+_HELD = 1e-4
 _level = attrgetter("level")
 
 
@@ -56,6 +58,7 @@ class Family(ABC):
         self._stations = [_Station(0.0, origin, np.zeros_like(origin.c), np.zeros_like(origin.omega))]
         # What stopped the search past the last station, where trying again would be costly and in vain.
         self._wall: Obstacle | None = None
+        self._patience = SHORT * 4.0 ** (self.field.dimension - 2)
 
     @abstractmethod
     def named(self, level: float) -> str:
@@ -98,7 +101,7 @@ class Family(ABC):
                 raise obstacle
             room = self._room(station)
             goal = min(goal, here + _STRIDE * room)
-            found = self._tried(guess := self._predicted(station, goal))
+            found = self._tried_from(station, guess := self._predicted(station, goal))
             if not isinstance(found, _Station):
                 # In an exact resonance, smaller tori fail just as a nearly linear one has.
                 is_small = not here and self._nonlinearity(guess) < _NEARLY_LINEAR
@@ -108,6 +111,8 @@ class Family(ABC):
                 shortest = min(here * (0.02 if costly else _SHORTEST_STEP), room * (0.1 if costly else 0.01))
                 if goal > max(here + shortest, self._smallest_level):
                     goal = math.sqrt(here * goal) if here else min(goal / 8, goal * goal / level)
+                elif here and (obstacle := self._held_resonance(station)):
+                    raise obstacle
                 elif costly and here == self.reached:
                     self._wall = Obstacle("harmonics", last_good=here)
                 else:
@@ -121,6 +126,32 @@ class Family(ABC):
                 bar.set_postfix_str(self.named(found.level), refresh=False)
                 bar.update(0)
         return station.torus
+
+    def _held_resonance(self, station: _Station) -> Obstacle | None:
+        """An exact resonance among the frequencies of the unperturbed torus, if a station is still in it."""
+        origin, omega, d = self._stations[0].torus, station.torus.omega, self.field.dimension
+        obstacle = self._exact_resonance(origin.shape, among_own=True) if d > 1 else None
+        if obstacle is None or not station.level:
+            return obstacle
+        k, shift = np.array(obstacle.vector[:d]), fourier.largest(omega - origin.omega)
+        is_held = abs(k @ omega) < _HELD * shift + _TAIL * fourier.largest(omega) * self._nonlinearity(
+            station.torus
+        )
+        return Obstacle("held", obstacle.vector) if is_held else None
+
+    def _tried_from(self, station: _Station, guess: Balance) -> _Station | Kind:
+        """In a resonance the Jacobian is singular and steps fail slowly, so they get little work."""
+        if (resonance := self._held_resonance(station)) is None:
+            return self._tried(guess)
+        before = self.work.left
+        try:
+            with self.work.at_most(self._patience):
+                found = self._tried(guess)
+        except Exhausted:
+            raise resonance from None
+        if not isinstance(found, _Station):
+            self._patience -= before - self.work.left
+        return found
 
     def _tried(self, guess: Balance, pinned: Component | None = None) -> _Station | Kind:
         """The torus next to a guess, if it is on the branch of the family, or why there is none.
@@ -167,19 +198,19 @@ class Family(ABC):
     def _nonlinearity(self, torus: Balance) -> float:
         return torus.strength
 
-    def _exact_resonance(self, shape: Shape) -> Obstacle | None:
+    def _exact_resonance(self, shape: Shape, among_own: bool = False) -> Obstacle | None:
         """One that the unperturbed torus is in, with its harmonics on a grid."""
-        obstacle, scale = self._stillborn(shape), fourier.largest(self._stations[0].torus.omega)
+        obstacle, scale = self._stillborn(shape, among_own), fourier.largest(self._stations[0].torus.omega)
         zero = max(1e-14, 4 * self.field.rounding) * scale * np.abs(obstacle.vector).sum()
         return obstacle if abs(obstacle.divisor) < zero else None
 
-    def _stillborn(self, shape: Shape) -> Obstacle:
+    def _stillborn(self, shape: Shape, among_own: bool = False) -> Obstacle:
         """Not even the first step can be taken, so a resonance of the linear frequencies is to blame."""
         torus, field, k = self._stations[0].torus, self.field, fourier.harmonics(shape)
         divisors = (k @ torus.omega)[..., None] - field.frequencies * ~field.winding_pairs
         sizes = np.abs(divisors) + 1e-15 * fourier.largest(torus.omega) * np.abs(k).sum(axis=-1)[..., None]
         sizes[torus.anchors] = sizes[(0,) * field.dimension] = np.inf
-        *where, mode = index = fourier.peak(-sizes)
+        *where, mode = index = fourier.peak(-sizes[..., : field.dimension if among_own else None])
         if sizes[index] > 1e-3 * np.abs(torus.omega).max():
             return Obstacle("lost", last_good=0)
         terms = [] if field.winding_pairs[mode] else [(int(mode), -1)]

@@ -16,7 +16,14 @@ from symtori.normal.newton._fourier import ROUND_OFF, largest, mapped, products
 from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._saddles import Pairs, hill_pairs, monodromy_pairs
 from symtori.normal.newton._solver import Jacobian, Unresolved, check_fit, solved
-from symtori.normal.newton._spectrum import Spectrum, hill_spectrum, is_clear, linear_spectrum, orbit_spectrum
+from symtori.normal.newton._spectrum import (
+    Spectrum,
+    hill_spectrum,
+    is_clear,
+    linear_spectrum,
+    orbit_spectrum,
+    parabolic_resonance,
+)
 from symtori.normal.newton.field import Field, to_complex
 from symtori.normal.newton.frame import CLOSE, TAIL, Frame, Inverse, SaddleFrame
 
@@ -161,17 +168,23 @@ def _unstable(torus: Balance, frame: Frame) -> Frame:
     return _by_hill(lambda size: polished(hill_pairs(torus, size)))
 
 
+def _transverse(family: Family | None, torus: Balance, frame: Frame, may_grow: bool) -> Frame:
+    try:
+        return _elliptic(family, torus, frame)
+    except Obstacle as obstacle:
+        if not may_grow or (obstacle.kind != "unstable" and len(torus.shape) == 1):
+            raise
+        return _unstable(torus, frame)
+
+
 def floquet_frame(family: Family | None, rough: Balance, may_grow: bool = False) -> Frame:
     """The frame of a torus, or an `Obstacle`. An unstable torus has one only if it `may_grow`."""
     try:
         torus, frame = _torus_part(rough)
-        if torus.field.size == len(torus.shape):
-            return frame
-        try:
-            return _elliptic(family, torus, frame)
-        except Obstacle as obstacle:
-            if not may_grow or (obstacle.kind != "unstable" and len(torus.shape) == 1):
-                raise
-            return _unstable(torus, frame)
+        return frame if torus.field.size == len(torus.shape) else _transverse(family, torus, frame, may_grow)
     except Unresolved:
         raise Obstacle("harmonics") from None
+    except Obstacle as obstacle:
+        if obstacle.kind == "lost" and 1 == len(rough.shape) < rough.field.size:
+            raise parabolic_resonance(rough) or obstacle from None
+        raise

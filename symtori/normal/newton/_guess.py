@@ -25,10 +25,9 @@ from symtori.models.periodic import extended
 from symtori.normal.chart import without_forcing
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton._balance import Balance
-from symtori.normal.newton._bases import action_first, in_order
+from symtori.normal.newton._bases import action_first, in_order, mode_field
 from symtori.normal.newton._fourier import largest
 from symtori.normal.newton._framing import floquet_frame, sharpened
-from symtori.normal.newton._monodromy import Monodromy
 from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._solver import Jacobian
 from symtori.normal.newton._work import Work
@@ -40,8 +39,8 @@ _SAMPLES, _BITS = 8192, 36
 _PERIOD_SLACK, _NEAR = 0.2, 0.25
 # The change of the Hessian from the motion of a guess to a forced orbit, and the points at which it is taken.
 _ABOUT_LINEAR, _COMPARED = 0.6, 64
-# A loop whose ends miss by less may well be an orbit, and an exponent below the second number is a zero.
-_CLOSED, _DEGENERATE = 3e-3, 1e-4
+# A loop whose ends miss by less may well be an orbit.
+_CLOSED = 3e-3
 _DIVERGES = "Newton's method does not converge from it; give a closer state or period"
 _MOST_STEPS, _LONGEST_STEP = 30, 0.2
 
@@ -181,8 +180,8 @@ def _field_of(
     scales = np.where(stiffness * mobility > 0, (stiffness / mobility) ** 0.25, 1)
     matrix = action_first(scales)
     if not is_periodic(model) and (size > 3 or size > model.degrees_of_freedom):
-        with suppress(NotEllipticError):  # a long chain is nearly diagonal in its modes
-            matrix = Field.of(model, (1,)).matrix
+        with suppress(InputError, NotEllipticError):  # a long chain is nearly diagonal in its modes, if any
+            matrix = mode_field(model).matrix
     own = np.arange(matrix.shape[1] // 2) < model.size  # all but the forcing
     inverse = Field(model, (), Basis(start, matrix, winding, True)).inverse
     powers = np.abs(fourier.analysis(to_complex(periodic @ inverse.T), 1)) ** 2 * own
@@ -299,22 +298,13 @@ def _again(orbit: Balance, start: np.ndarray) -> Balance:
     return _orbit_of(_balance(field.source, start, period, turns, periodic, orbit.work)) or orbit
 
 
-def _framed(orbit: Balance) -> Frame:
-    try:
-        return floquet_frame(None, orbit, may_grow=True)
-    except Obstacle as obstacle:
-        if obstacle.kind == "lost" and largest(1 / Monodromy(orbit).exponents) > 1 / _DEGENERATE:
-            raise Obstacle("divisor") from None
-        raise
-
-
 def frame_near(model: Model, state: np.ndarray, period: float, work: Work) -> tuple[Field, Frame]:
     """That of the orbit near a state, with its energy or, in a forced system, with its period."""
     if model.time is not None:
         orbit = _forced_orbit(model, np.insert(state, [model.size, len(state)], 0), period, work)
-        return orbit.field, _framed(orbit)
+        return orbit.field, floquet_frame(None, orbit, may_grow=True)
     if model.size > model.degrees_of_freedom:
-        modes = Field.of(model, (1,))
+        modes = mode_field(model)
         state = modes.states(modes.inverse @ (state - modes.center))
     loop, reason = _Loop(model, state, period, work), _DIVERGES
     for factor in (factors := loop.factors()):
@@ -322,7 +312,7 @@ def frame_near(model: Model, state: np.ndarray, period: float, work: Work) -> tu
             continue
         (Q, distance), found = _abreast(near), 2 * np.pi / near.omega[0]
         if distance < _NEAR and abs(found / period - 1) < _PERIOD_SLACK:
-            return near.field, _turned(near.field, _framed(near), Q)
+            return near.field, _turned(near.field, floquet_frame(None, near, may_grow=True), Q)
         reason = (
             f"the one that it leads to has the period {found:.6g} and passes {distance:.0%} of its size away"
         )

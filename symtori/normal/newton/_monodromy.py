@@ -21,6 +21,8 @@ _MOST_SOLVED_DIRECTLY, _MOST_SWEEPS = 12, 30
 _ENTRIES_AT_ONCE, _ENTRIES_IN_CACHE = 2**21, 2**15
 # Growths per radian of the torus that round-off cannot explain, and that no missing harmonic can.
 UNSTABLE, _SURELY_UNSTABLE = 1e-9, 1e-4
+# Multipliers that are this close count as one.
+_EQUAL = 1e-6
 # The logarithm of the growth over one stretch of the orbit, and the most rows that all stretches may take.
 _STRETCH, _MOST_ROWS = 5.0, 1200
 
@@ -115,6 +117,23 @@ class Monodromy:
         self.exponents = logs[kept] * count / (2 * np.pi)
         parts = np.split(vectors[:, kept], count)
         self._starts = [sections[j] @ parts[j] * np.exp(j * logs[kept]) for j in range(count)]
+
+    def part_by_signature(self) -> None:
+        """Give a definite Krein signature to the solutions of a multiple multiplier that has no Jordan block.
+
+        Any vector of its space is an eigenvector, and those that round-off picks may have no action at all.
+        """
+        starts, multipliers = self._starts[0].astype(complex), np.exp(2 * np.pi * self.exponents)
+        equal, tangent = np.abs(multipliers[:, None] - multipliers) < _EQUAL, self._tangents[0]
+        for group in np.unique(equal[equal.sum(axis=1) > 1], axis=0):
+            space = np.linalg.qr(starts[:, group])[0]
+            defect = self._flows[0][-1] @ space - multipliers[group].mean() * space
+            actions, turns = np.linalg.eigh(-1j * space.conj().T @ symplectic_gradient(space))
+            is_scalar = fourier.largest(defect - np.outer(tangent, tangent @ defect)) < _EQUAL
+            if is_scalar and actions[0] < 0 < actions[-1]:
+                starts[:, group], self.actions[group] = space @ turns, actions
+                self.exponents[group] = 1j * np.angle(multipliers[group].mean()) / (2 * np.pi)
+        self._starts[0] = starts
 
     def periodic_parts(self, chosen: np.ndarray) -> np.ndarray:
         """The values of some V as columns, each without its part along the tangent."""

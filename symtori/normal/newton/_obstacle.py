@@ -10,7 +10,9 @@ from symtori.core.resonances import IntegerVector, content, frequency_names, rel
 from symtori.errors import LimitError, NotEllipticError, ResonanceError, SymtoriError
 from symtori.normal.newton.field import Field
 
-Kind = Literal["gap", "unstable", "divisor", "end", "start", "harmonics", "lost", "closes", "work"]
+Kind = Literal[
+    "gap", "unstable", "divisor", "held", "end", "start", "harmonics", "lost", "closes", "round-off", "work"
+]
 
 
 def resonance_vector(field: Field, k: Iterable[int], terms: Iterable[tuple[int, int]]) -> IntegerVector:
@@ -51,20 +53,25 @@ class Obstacle(Exception):
     @property
     def gave_up(self) -> bool:
         """Whether it tells of the search alone, and nothing of the torus."""
-        return self.kind in ("start", "harmonics", "lost", "closes", "work")
+        return self.kind in ("start", "harmonics", "lost", "closes", "round-off", "work")
 
     def cause(self, resonance: str | None = None) -> str:
         resonance = f"the resonance {resonance}" if resonance else "a resonance"
         cause = {
             "gap": f"the family folds or passes into another branch at {resonance}",
             "unstable": f"the transverse motion is unstable, through {resonance}",
-            "divisor": f"the torus is too close to {resonance} (divisor {self.divisor:.2g})",
+            "divisor": f"the torus is too close to {resonance} (divisor {self.divisor:.2g})"
+            if self.divisor
+            else f"the torus is in {resonance}",
+            "held": f"the whole family stays in {resonance}, as in a superintegrable system. Its motions "
+            "then fill tori of a lower dimension, and actions do not single out one torus",
             "end": "the family ends, as at a fold or a separatrix, or passes into the orbits of other modes",
             "start": f"it cannot start from the unperturbed torus, which is in {resonance}",
             "harmonics": "its Fourier series need too many terms, as near a separatrix or a breakdown",
             "lost": "Newton's steps stopped converging, as near a resonance or the breakdown of a torus",
             "closes": "the motion nearly closes, but Newton's steps do not converge, as when an orbit passes "
             "near a collision or is one of many at its energy",
+            "round-off": "a resonance holds two multipliers together, and round-off has moved them",
             "work": "it reached the bound on its work",
         }[self.kind]
         if self.halt is None:
@@ -87,7 +94,9 @@ class Obstacle(Exception):
                 message += " periodic_orbit finds a resonant orbit from a guess."
             return ResonanceError(message, self.vector, self.divisor) if self.vector else LimitError(message)
         message = f"no {wanted} was found {where}: {cause}."
-        if self.last_good:
+        if self.kind == "held":
+            message += " Take fewer modes, or find a closed orbit with periodic_orbit."
+        elif self.last_good:
             message += f" The last good torus has the {named(self.last_good)}; "
             message += "stay below it" + (", or try beyond the gap." if self.vector else ".")
         elif self.last_good is not None and not field.rotating.any():
@@ -96,7 +105,7 @@ class Obstacle(Exception):
             message += " A continuous symmetry or a further integral can hold a whole family in a resonance."
         if self.kind == "unstable":
             message += " invariant_torus returns a torus whether it is stable or not."
-        if self.kind in ("gap", "divisor"):
+        if self.kind in ("gap", "divisor", "held"):
             return ResonanceError(message, self.vector, self.divisor)
         return NotEllipticError(message)
 

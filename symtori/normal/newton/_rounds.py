@@ -16,6 +16,7 @@ from symtori.core.precision import binary_exponent
 from symtori.normal.newton import _fourier as fourier
 from symtori.normal.newton import _long_series as long
 from symtori.normal.newton import _memory as memory
+from symtori.normal.newton._bases import mode_field
 from symtori.normal.newton._digits import Digits
 from symtori.normal.newton._fourier import Shape, largest, mapped
 from symtori.normal.newton._long import BallArray, Long
@@ -58,7 +59,7 @@ class Rounds:
         if len(field.center) > 2 * field.size:
             # What the modes leave of the first coordinate and of the first momentum spans the translation.
             matrix, first = (
-                linear_part(field.model, (1,), precisions.working).modes.matrix,
+                linear_part(mode_field(field.model).source, (1,), precisions.working).modes.matrix,
                 [0, field.model.size],
             )
             span = np.eye(len(matrix), dtype=int)[:, first] - matmul(

@@ -6,6 +6,7 @@ and the mode and the multiple are those of the vector that V resembles most: a m
 once the torus has deformed it too much, a Floquet vector of a smaller torus of the family.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ from symtori.normal.newton.field import from_complex, to_complex
 _RUNG, _MOST_RUNGS = 0.7, 40
 # Each rung keeps solutions up to this size while those below it are named, and else finds them again.
 _MOST_KEPT_BYTES = 2**24
+# Round-off splits the exponents of a Jordan block by its square root, which is less than this.
+_PARABOLIC = 1e-4
 
 
 class Spectrum(NamedTuple):
@@ -57,13 +60,28 @@ def is_clear(overlaps: np.ndarray) -> bool:
     return bool(((np.abs(overlaps) > 0.7) & (np.abs(overlaps) < 1.2)).all())
 
 
+def _resonance_of(torus: Balance, flow: Monodromy, solution: np.intp) -> Obstacle:
+    vector = fourier.analysis(flow.periodic_parts(solution[None])[..., 0], 1)
+    return _instability(
+        torus, fourier.harmonics((flow.steps,)), to_complex(vector), to_complex(vector.conj())
+    )
+
+
+def parabolic_resonance(torus: Balance) -> Obstacle | None:
+    """The resonance of a periodic orbit that has a transverse multiplier at 1 or -1, if it has one."""
+    flow = Monodromy(torus)
+    gaps = np.abs(flow.exponents - 0.5j * np.round(2 * flow.exponents.imag))
+    if not gaps.min() < _PARABOLIC:
+        return None
+    return replace(_resonance_of(torus, flow, gaps.argmin()), kind="divisor")
+
+
 def _unnamed(torus: Balance) -> tuple[np.ndarray, np.ndarray]:
     """Omega / omega up to whole numbers, and the values of V on a grid, for a periodic orbit."""
     flow = Monodromy(torus)
     if flow.is_growing.any():
-        vector = fourier.analysis(flow.periodic_parts(flow.exponents.real.argmax()[None])[..., 0], 1)
-        k = fourier.harmonics((flow.steps,))
-        raise _instability(torus, k, to_complex(vector), to_complex(vector.conj()))
+        raise _resonance_of(torus, flow, flow.exponents.real.argmax())
+    flow.part_by_signature()
     chosen = np.argsort(flow.actions)[torus.field.size - 1 :]
     values = flow.periodic_parts(chosen) / np.sqrt(np.maximum(flow.actions[chosen], 1e-30))
     return flow.exponents[chosen].imag, values

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from symtori.core import inputs
+from symtori.core.arrays import real_and_imaginary
 from symtori.core.display import show
+from symtori.core.precision import working_precision
 from symtori.core.progress import Bar, progress_bar
 from symtori.core.results import Result, Summary
-from symtori.errors import ConvergenceWarning, InputError
-from symtori.models.arguments import checked_modes, is_periodic
+from symtori.errors import ConvergenceWarning, InputError, ResonanceError, SymtoriError
+from symtori.models.arguments import Target, checked_modes, is_periodic
 from symtori.models.model import HamiltonianSystem, model_of
 from symtori.normal.newton._edges import edge, last_orbit, named
 from symtori.normal.newton._family import ActionFamily, Family
@@ -20,12 +22,15 @@ from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._spectrum import Spectrum, monodromy_spectrum
 from symtori.normal.newton._targets import ACTIONS, FIRST_CHANGE, LAST_CHANGE, action_of_change
 from symtori.normal.newton._work import USUAL, Exhausted, Work
-from symtori.normal.newton.construction import check_size
+from symtori.normal.newton.construction import check_size, true_exponents
 from symtori.normal.newton.field import Field
+from symtori.normal.newton.frame import ZERO_DIVISOR
 
 # The most that a ratio Omega / omega may move between two tori, so that it cannot cross and come back.
 _LARGEST_TURN = 0.01
-_EDGE_WIDTH = 1e-13
+_EDGE_WIDTH, _STILL = 1e-13, 1e-9
+# A change of the Hessian that lifts a resonance of the linear frequencies, unless something holds it.
+_PLAINLY_NONLINEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,12 +157,45 @@ class _Search:
 
 
 def _may_hide_gap(low: _Probe, high: _Probe) -> bool:
-    before, after = (np.floor(np.add.outer(probe.ratios, probe.ratios)) for probe in (low, high))
-    return bool((before != after).any() or _turn(low, high) > 2 * _LARGEST_TURN)
+    before, after = (np.add.outer(probe.ratios, probe.ratios) for probe in (low, high))
+    # A sum that a resonance holds at a whole number crosses it by round-off alone.
+    crosses = (np.floor(before) != np.floor(after)) & (np.abs(after - before) > _STILL)
+    return bool(crosses.any() or _turn(low, high) > 2 * _LARGEST_TURN)
 
 
 def _turn(low: _Probe, high: _Probe) -> float:
     return float(np.abs(high.ratios - low.ratios).max(initial=0))
+
+
+def _held_modes(field: Field, last: float, memory_limit: object) -> np.ndarray:
+    """Which transverse modes a symmetry or an integral holds in a resonance along the whole family.
+
+    Their multipliers stay at the edge of stability, where doubles cannot tell their side. So one orbit is
+    refined in balls. If it has a Jordan block, no orbit of the family is elliptic, and the error says so.
+    """
+
+    def gaps(ratios: np.ndarray) -> np.ndarray:
+        sums = np.add.outer(ratios, ratios)
+        return np.abs(sums - np.round(sums.astype(float))).astype(float)
+
+    zero, nu = max(ZERO_DIVISOR, 4 * field.rounding), field.frequencies
+    resonant = gaps(nu[1:] / nu[0]) < zero * np.abs(nu).max() / abs(nu[0])
+    if resonant.any():
+        action = inputs.constant(min(last, action_of_change(field, _PLAINLY_NONLINEAR)), "action")
+        try:
+            omega, exponents = true_exponents(
+                field.source, Target(field.modes[:1], (action,)), 64, memory_limit
+            )
+            with working_precision(128):
+                growths, Omega = real_and_imaginary(exponents)
+                return (resonant & (gaps(Omega / omega[0]) < zero)).any(axis=0) & (growths == 0)
+        except ResonanceError as error:
+            k = np.array(error.vector or [0] * len(nu))
+            if max(abs(nu @ k), abs(float(error.divisor)) / 1e6) < zero * np.abs(nu) @ np.abs(k):
+                raise
+        except SymtoriError:
+            pass
+    return np.zeros(len(resonant), bool)
 
 
 def _within(value: object, name: str, least: float, most: float) -> float:
@@ -193,7 +231,8 @@ def stability_limit(
     Raises:
         InputError: An argument cannot be used.
         NotEllipticError: The equilibrium is not elliptic, or the family is unstable from its start.
-        ResonanceError: The family cannot start, since the mode drives another in resonance.
+        ResonanceError: The family cannot start, since the mode drives another in resonance, or a symmetry
+            holds all its orbits at the edge of stability.
         LimitError: The job is too large, or the search gave up with no orbit to return.
 
     Example:
@@ -220,10 +259,13 @@ def stability_limit(
     search = _Search(family, width)
     with progress_bar(progress, "stability limit") as bar, np.errstate(all="ignore"):
         last = last or action_of_change(field, LAST_CHANGE)
+        held = _held_modes(field, last, memory_limit)
         try:
             found = search.first_obstacle(min(last, action_of_change(field, FIRST_CHANGE)), last, bar)
         except Exhausted:
             found = Obstacle("work", last_good=search.cleared if field.size > 1 else family.reached)
+        if found and found.vector and held[np.flatnonzero(found.vector[1:])].any():
+            found = Obstacle("round-off", last_good=search.cleared)
         family.work.left = USUAL * field.size
         try:
             return _limit(family, found, width, last)

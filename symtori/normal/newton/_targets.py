@@ -17,6 +17,7 @@ from symtori.models.model import Model
 from symtori.normal.newton._balance import Balance
 from symtori.normal.newton._bases import modal_field, periodic_field
 from symtori.normal.newton._family import ActionFamily, Family, StrengthFamily
+from symtori.normal.newton._fourier import ROUND_OFF, largest
 from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._solver import Jacobian
 from symtori.normal.newton._work import USUAL, Exhausted, Work
@@ -27,6 +28,8 @@ from symtori.normal.roots import pair_actions
 ACTIONS, _SMALLEST_SHARE = (1e-120, 1e120), 1e-18
 # A search starts where the Hessian has changed by this much, and by default stops at the second value.
 FIRST_CHANGE, LAST_CHANGE = 1e-5, 1e6
+# The relative error of the Hessian from which round-off could pass for an instability.
+_BLURRED = 1e-11
 _MOST_TRIALS, _MOST_SETBACKS = 200, 6
 
 
@@ -53,13 +56,22 @@ def _check_range(actions: np.ndarray) -> None:
 
 
 def action_of_change(field: Field, change: float, pair: int = 0) -> float:
-    """About the action of the linear mode along which the Hessian changes by a given share."""
+    """About the action of the linear mode along which the Hessian changes by a given share.
+
+    A mode that is an exact solution may never change it. Then the round-off of the states sets the bound.
+    """
     turns = np.arange(12) * (np.pi / 6)
     circle = np.zeros((12, 2 * field.size))
     circle[:, [pair, pair + field.size]] = np.transpose([np.cos(turns), np.sin(turns)])
+    blur = ROUND_OFF * np.cos(np.arange(len(field.center)))
     least, most = (round(math.log10(action)) for action in ACTIONS)
     for exponent in range(least, most):
-        if not field.nonlinearity(circle * math.sqrt(2 * 10.0 ** (exponent + 1))) < change:
+        points = circle * math.sqrt(2 * 10.0 ** (exponent + 1))
+        if not field.nonlinearity(points) < change:
+            break
+        errors = (field.states(points) * blur) @ field.inverse.T
+        exact, rounded = field.hessian(points), field.hessian(points + errors)
+        if largest(rounded - exact) > _BLURRED * largest(exact):
             break
     return 10.0**exponent
 

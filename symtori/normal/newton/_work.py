@@ -1,8 +1,11 @@
 """The bound on a search. Work is counted, not timed, so every machine gives up at the same place."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 # In points of a grid that are visited once. A system with a few degrees of freedom takes seconds for these.
 USUAL = 40_000_000
-# For a search that only checks another method's torus.
+# For a search that only checks another method's torus, or that has little hope.
 SHORT = USUAL // 8
 
 
@@ -20,3 +23,13 @@ class Work:
         self.left -= amount
         if self.left < 0:
             raise Exhausted
+
+    @contextmanager
+    def at_most(self, amount: float) -> Iterator[None]:
+        """Hold back all the rest while a block runs."""
+        reserve = max(0.0, self.left - amount)
+        self.left -= reserve
+        try:
+            yield
+        finally:
+            self.left += reserve

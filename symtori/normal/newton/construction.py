@@ -15,7 +15,6 @@ from symtori.core.limits import check_memory
 from symtori.core.precision import DOUBLE, Real, arb_array, fraction_of, to_real, to_reals, working_precision
 from symtori.core.progress import Bar, progress_bar
 from symtori.core.symbolic import Expression
-from symtori.errors import SymtoriError
 from symtori.models.arguments import Target, dimension
 from symtori.models.model import Model
 from symtori.normal.newton import _memory as memory
@@ -149,7 +148,7 @@ def any_torus(
         except Exhausted:
             obstacle = Obstacle("work", last_good=search.followed)
         except Obstacle as met:
-            is_plain = may_grow or met.gave_up or met.halt
+            is_plain = may_grow or met.gave_up or met.halt or met.kind == "held"
             obstacle = met if is_plain else _explained(search, met, target, options, bar)
     wanted = f"{'' if may_grow else 'elliptic '}torus"
     raise obstacle.error(search.field, wanted, str(search), search.named)
@@ -165,13 +164,10 @@ def newton_torus(
 
 def true_exponents(
     model: Model, target: Target, precision: int, memory_limit: object
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """omega and a Floquet exponent of each transverse pair, in balls; None if a short search fails."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """omega and a Floquet exponent of each transverse pair, in balls. The search for their torus is short."""
     options = TorusOptions(precision, 2, None, memory_limit, "order", "newton", Fraction(1), 2, False)
-    try:
-        chart = any_torus(model, target, options, work=SHORT).chart
-    except SymtoriError:
-        return None
+    chart = any_torus(model, target, options, work=SHORT).chart
     d = dimension(model, target.modes)
     with working_precision(chart.bits):
         values = arb_array(chart.frequencies)
