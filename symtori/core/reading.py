@@ -3,7 +3,7 @@
 Every symbol is real. Each node is read as a real and an imaginary part, so i may stand wherever it cancels.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
@@ -140,6 +140,7 @@ class Reader:
         self.names, self.rounding, self.holds_floats = Names(), 0.0, False
         self._variables, self._name, self._summands = frozenset(variables), "", 0
         self._known: dict[tuple[type, Expression], _Complex] = {}
+        self.doubt = 0.0  # like `rounding`, but a short float counts too, by its last bit
 
     def __call__(self, value: Expression, name: str) -> Expression:
         self._name = name
@@ -148,8 +149,30 @@ class Reader:
         except RecursionError:
             raise LimitError(f"{name} is nested too deeply for Python's recursion limit") from None
 
-    def note_float(self, rounding: float) -> None:
+    def note_float(self, rounding: float, precision: int = DOUBLE) -> None:
         self.rounding, self.holds_floats = max(self.rounding, rounding), True
+        self.doubt = max(self.doubt, rounding or 2.0 ** max(1 - max(precision, DOUBLE), -1000))
+
+    def phases(self, time: Expression) -> Iterator[tuple[Expression, float]]:
+        """Each argument read so far with a term c * time, and the `doubt` of the floats typed in c."""
+        for _, node in list(self._known):
+            if kind_of(node) in (*_REAL_FUNCTIONS, *_IN_OTHER_TERMS, *_OF_COMPLEX, "Pow"):
+                for argument in node.args[kind_of(node) == "Pow" :]:
+                    if (doubt := self._doubt_of_rate(argument, time)) is not None:
+                        yield from ((part, doubt) for part in self._read(argument))
+
+    def _doubt_of_rate(self, node: Expression, time: Expression) -> float | None:
+        """None if the node has no term c * time."""
+        if not (node.is_Add or node.is_Mul):
+            if node.is_Symbol:
+                return 0 if node.name == time.name else None
+            return 0 if self._read(node).real == time else None
+        rates = [self._doubt_of_rate(part, time) for part in node.args]
+        doubts, factors = [doubt for doubt in rates if doubt is not None], Reader(self._variables)
+        for part, rate in zip(node.args, rates, strict=True):
+            if doubts and rate is None and node.is_Mul:
+                factors._read(part)
+        return max(factors.doubt, *doubts) if doubts else None
 
     def _refusal(self, node: Expression, reason: str) -> InputError:
         return InputError(f"{self._name} has the term {brief(node)}, which {reason}")
@@ -178,7 +201,7 @@ class Reader:
             precision = node.get_prec()  # type: ignore[attr-defined]
             number = libmp.from_rational(*Decimal(str(node)).as_integer_ratio(), precision, "n")
         value, rounding = read_float(number, precision, self._name)
-        self.note_float(rounding)
+        self.note_float(rounding, precision)
         return symbolic(value)
 
     def _leaf(self, node: Expression) -> _Complex:

@@ -13,22 +13,22 @@ from symtori.core.precision import arb_array, fraction_of, working_precision
 from symtori.core.substitution import expanded
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError
-from symtori.models.definition import Definition
+from symtori.models.definition import Definition, Doubts
 from symtori.models.waves import linear_part, phases
 
-_BITS, _SAMPLES = 512, 96
+_BITS, _MOST_BITS, _SAMPLES = 512, 8192, 96
 # A period and a frequency that were typed in floats fit each other this well.
 _ROUNDING = 2e-15
 _LARGEST_DENOMINATOR = 1000
 
 
 def fitted(definition: Definition) -> Definition:
-    """The definition with a period that fits the frequencies in H exactly, if it does within rounding."""
-    H, time, period = definition.hamiltonian, definition.time, definition.period
-    if time is None or period is None:
+    """The definition with a period and frequencies that fit exactly, if their floats do within rounding."""
+    H, time, period, doubts = definition.hamiltonian, definition.time, definition.period, definition.doubts
+    if time is None or period is None or doubts is None:
         return definition
-    H, period = _commensurate(H, time, period, max(_ROUNDING, 4 * definition.rounding))
-    return replace(definition, hamiltonian=H, period=period)
+    H, period = _commensurate(H, time, period, doubts)
+    return replace(definition, hamiltonian=H, period=period, doubts=None)
 
 
 def check_periodic(definition: Definition) -> None:
@@ -50,32 +50,56 @@ def check_periodic(definition: Definition) -> None:
             raise InputError(f"the equilibrium is that of H averaged over {symbol}, and cannot depend on it")
 
 
-def _commensurate(
-    H: Expression, time: Expression, period: Expression, rounding: float
-) -> tuple[Expression, Expression]:
-    """Make exact each ratio of a frequency to 2 pi / period that is rational within the rounding.
+def _leeway(doubt: float) -> float:
+    """How far a number may be moved, relative to its size. Only a float with many more digits has less."""
+    return min(max(_ROUNDING, 4 * doubt), 1000 * doubt)
 
-    Of a period and a frequency, the one with fewer digits is taken as meant: cos(1.3*t) sets the period
-    2*pi/1.3, and period=1 the frequency in cos(6.283185307179586*t).
+
+def _harmonic(slope: Expression, period: Expression, leeway: float) -> Expression | None:
+    """The ratio of a frequency to 2 pi / period, if it is rational or within the leeway of a fraction."""
+    ratio = expanded(slope * period / (2 * se.pi))
+    if leeway and not ratio.free_symbols:
+        value = fraction_of(accurate_value(ratio, _BITS + _bits_of(ratio)))
+        near = value.limit_denominator(_LARGEST_DENOMINATOR)
+        if abs(value - near) <= Fraction(leeway) * abs(value):
+            return inputs.symbolic(near)
+    return ratio if ratio.is_Rational else None
+
+
+def _commensurate(
+    H: Expression, time: Expression, period: Expression, doubts: Doubts
+) -> tuple[Expression, Expression]:
+    """Move the floats so that each ratio of a frequency to 2 pi / period is rational, where it nearly is.
+
+    An exact number stays. Of floats, the one with fewer digits is taken as meant: cos(1.3*t) sets the period
+    2*pi/1.3, and period=1.0 the frequency in cos(6.283185307179586*t).
     """
     parts = {phase: linear_part(phase, [time]) for phase in phases(H, [time])}
-    ratios = {}
-    for (slope,), _ in parts.values():
-        if not (ratio := expanded(slope * period / (2 * se.pi))).free_symbols:
-            value = fraction_of(accurate_value(ratio, _BITS))
-            near = value.limit_denominator(_LARGEST_DENOMINATOR)
-            if ratio != inputs.symbolic(near) and abs(value - near) <= Fraction(rounding) * abs(value):
-                ratios[slope] = inputs.symbolic(near)
-            elif ratio.is_Rational:
-                ratios[slope] = ratio
-    candidates = [(len(str(slope)), str(slope), 2 * se.pi * ratio / slope) for slope, ratio in ratios.items()]
-    period = min([(len(str(period)), "", period), *candidates], key=lambda item: item[:2])[2]
+    typed: dict[Expression, float] = {}
+    for phase, doubt in sorted(doubts.phases, key=lambda item: -item[1]):  # the least one counts
+        (slope,), _ = linear_part(phase, [time])
+        typed[slope] = typed[expanded(-slope)] = _leeway(doubt)
+    leeways = {slope: typed.get(slope, 0) for (slope,), _ in parts.values()}
+    own = _leeway(doubts.period)
+    candidates = [(own and max(own, _ROUNDING), len(str(period)), "", period)]
+    for slope, leeway in leeways.items():
+        if own and (ratio := _harmonic(slope, period, max(own, leeway))) is not None:
+            rank = leeway and max(leeway, _ROUNDING), len(str(slope)), str(slope)
+            candidates.append((*rank, 2 * se.pi * ratio / slope))
+    period = min(candidates, key=lambda item: item[:3])[3]
+    ratios = {slope: _harmonic(slope, period, leeway) for slope, leeway in leeways.items()}
     exact = {
-        phase: 2 * se.pi * ratios[slope] / period * time + rest
+        phase: 2 * se.pi * ratio / period * time + rest
         for phase, ((slope,), rest) in parts.items()
-        if slope in ratios and expanded(slope * period - 2 * se.pi * ratios[slope]) != 0
+        if (ratio := ratios[slope]) is not None and expanded(slope * period - 2 * se.pi * ratio) != 0
     }
     return _rewritten(H, exact), period
+
+
+def _bits_of(node: Expression) -> int:
+    """Enough bits to tell the longest fraction in an expression from a simple one, within a bound."""
+    lengths = [(int(number.p) * int(number.q)).bit_length() for number in node.atoms(se.Rational)]
+    return min(max(lengths, default=0), _MOST_BITS)
 
 
 def _rewritten(node: Expression, images: dict[Expression, Expression]) -> Expression:
@@ -100,7 +124,7 @@ def _repeats(definition: Definition, symbol: Expression, shift: Expression) -> b
     samples[:, ::3] *= random.choice([-1, 1], shape)[:, ::3]
     values = dict(zip(symbols, arb_array(samples), strict=True))
     variables = (*definition.coordinates[definition.angles :], *definition.momenta[definition.angles :])
-    with working_precision(_BITS):
+    with working_precision(_BITS + max(_bits_of(H), _bits_of(shift))):
         for variable, value in zip(variables, definition.equilibrium or (), strict=False):
             if variable in values and not value.free_symbols:
                 values[variable] = values[variable] / 4 + evaluate(value)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import NamedTuple
 
 from symtori.core import inputs
 from symtori.core.display import show
@@ -15,6 +16,13 @@ from symtori.core.symbolic import Expression
 from symtori.errors import InputError
 from symtori.models.modes import IN_GIVEN_UNITS, UNIT_FREE
 from symtori.models.taylor import compositions
+
+
+class Doubts(NamedTuple):
+    """The relative errors that floats may have left in a forcing. That of an exact number is 0."""
+
+    period: float
+    phases: tuple[tuple[Expression, float], ...]  # each with that of its frequency
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Definition(Record):
         default=IN_GIVEN_UNITS, compare=False
     )  # of the modes; the default is that of format 1
     assumed: bool = field(default=True, compare=False)  # whether an origin stands for want of a given point
+    doubts: Doubts | None = field(default=None, compare=False)  # until the forcing has been fitted
 
     @property
     def point(self) -> tuple[Expression, ...]:
@@ -165,7 +174,8 @@ def read_definition(
     values = zip(inputs.symbols(list(near), "near's keys"), near.values(), strict=True)
     reader = Reader(q + x + J + y + clock)
     hamiltonian = inputs.read(reader, H, "H")
-    length = None if period is None else _period(reader, period)
+    of_period = Reader(q + x + J + y + clock)
+    length = None if period is None else _period(of_period, period)
     keys = [*near, *(equilibrium if isinstance(equilibrium, Mapping) else ())]
     others = inputs.sympy_symbols(coordinates, momenta, pairs, time, period, items, keys)
     return _checked(
@@ -179,9 +189,10 @@ def read_definition(
             angles=len(pairs),
             time=clock[0] if clock else None,
             period=length,
-            rounding=reader.rounding,
+            rounding=max(reader.rounding, of_period.rounding),
             sympy_symbols=inputs.merged_symbols(reader.names.table(), others),
             convention=UNIT_FREE,
             assumed=equilibrium is None,
+            doubts=Doubts(of_period.doubt, tuple(reader.phases(clock[0]))) if clock else None,
         )
     )

@@ -91,3 +91,49 @@ def test_an_exact_series_follows_an_equilibrium_and_a_frequency_that_hold_the_ac
 def test_an_exact_series_needs_a_trigonometric_polynomial():
     with pytest.raises(st.InputError, match="trigonometric polynomial"):
         st.initial_hamiltonian(spin_orbit(), [], exact=True)
+
+
+NEARLY_ONE = 1 + Rational(1, 10**16)
+
+
+@pytest.mark.parametrize(
+    ("term", "period"),
+    [
+        (sin(NEARLY_ONE * t), 2 * pi),
+        (sin(NEARLY_ONE * t), 2 * np.pi),
+        (0.1**2 * sin(NEARLY_ONE * t + 0.1**2), 2 * pi),
+        (sin(NEARLY_ONE * t + 0.1 * sin(1.0 * t)), 2 * pi),
+        (sin(NEARLY_ONE * (t + 0.3)), 2 * pi),
+        (sympy.re(exp(sympy.I * NEARLY_ONE * t)), 2 * pi),
+        (sin(sympy.Float("1.0000000000000001", 50) * t), 2 * pi),
+        (sympy.Float(np.float32(0.123456789)) * sin(1.00000001 * t), 2 * pi),
+        (sin((1 + Rational(1, 10**400)) * t), 2 * pi),
+        (sin(t), 2 * pi * NEARLY_ONE),
+        (0.1**2 * sin(t), "6.283185307179586"),
+    ],
+    ids=lambda value: f"{value!s:.50}",
+)
+def test_a_number_is_not_moved_beyond_its_own_rounding(term, period):
+    with pytest.raises(st.InputError, match="not periodic in the time t"):
+        forced(OSCILLATOR + q * (cos(t) + term), period)
+
+
+@pytest.mark.parametrize(
+    ("typed", "period", "meant", "its_period"),
+    [
+        (cos(t), 2 * np.pi, cos(t), 2 * pi),
+        (cos(NEARLY_ONE * t), 2 * np.pi, cos(NEARLY_ONE * t), 2 * pi / NEARLY_ONE),
+        (cos(t) + sin(0.1 * 3 * 10 * t), 2 * pi, cos(t) + sin(3 * t), 2 * pi),
+        (sin(1 - 2 * np.pi * t), 1.0, sin(1 - 2 * pi * t), 1),
+        (cos(2 * np.pi * (t + q)), 1, cos(2 * pi * t + Rational("6.283185307179586") * q), 1),
+        (exp(2j * np.pi * t) + exp(-2j * np.pi * t), 1, 2 * cos(2 * pi * t), 1),
+        (sympy.Sum(cos(2 * np.pi * a * t), (a, 1, 2)), 1, cos(2 * pi * t) + cos(4 * pi * t), 1),
+        (cos((2 * pi).n(40) * t), 1.0, cos(2 * pi * t), 1),
+        (cos(1.3 * t), np.float32(2 * np.pi / 1.3), cos(13 * t / 10), 20 * pi / 13),
+    ],
+    ids=lambda value: f"{value!s:.50}",
+)
+def test_only_the_floats_are_fitted(typed, period, meant, its_period):
+    system = forced(OSCILLATOR + q * typed, period)
+    assert sympy.sympify(system.hamiltonian) == OSCILLATOR + q * meant
+    assert sympy.sympify(system.period) == its_period
