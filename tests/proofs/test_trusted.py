@@ -16,6 +16,7 @@ import symtori as st
 from symtori.core import inputs
 from symtori.core.precision import working_precision
 from symtori.proofs import trusted
+from symtori.proofs.trusted import floquet
 from symtori.proofs.trusted.field import Field, constant, shifted
 from symtori.proofs.trusted.floquet import stability
 from symtori.proofs.trusted.flow import UNIT, Box, Flow, identity
@@ -122,11 +123,11 @@ def test_periodicity_is_read_off_the_formula():
     nearly = se.cos(q * (1 + se.Rational(1, 10**60)))
     for H in [q, se.sin(q / 2), q * se.sin(q), se.cos(q * p), se.cos(q**2), nearly, se.sin(q / 2) + 1]:
         with pytest.raises(st.ProofError, match="periodic"):
-            Field(bare(H, angles=((q, p),))).require_periodic([1], 0)
+            Field(bare(H, angles=((q, p),))).require_periodic([1])
     with pytest.raises(st.ProofError, match="periodic"):
         shifted(se.cos(t), shifts)
     with pytest.raises(st.ProofError, match="only the angles"):
-        Field(bare(se.cos(q))).require_periodic([1], 0)
+        Field(bare(se.cos(q))).require_periodic([1])
 
 
 def flow_holds_the_exact_one(accuracy, radius):
@@ -260,3 +261,52 @@ def test_the_trusted_package_has_no_float():
         for node in ast.walk(ast.parse(path.read_text())):
             assert not isinstance(getattr(node, "value", None), float | complex), path
             assert getattr(node, "id", "") not in ("float", "np", "mpmath"), path
+
+
+@pytest.mark.parametrize(
+    ("term", "period", "culprit"),
+    [
+        (se.cos(t), 2 * se.pi / 7, "t"),
+        (se.cos(q - t / 2), 2 * se.pi, "t"),
+        (se.cos(q / 2 - t), 2 * se.pi, "q"),
+        (se.cos((q - t) / 2), 2 * se.pi, "q"),
+        ((q - t) ** 2, 2 * se.pi, "q"),
+        (se.sin(se.sin(t / 2)), 2 * se.pi, "t"),
+        (se.exp(se.sin(t / 2)), 2 * se.pi, "t"),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("turns", [0, 1, 2])
+def test_h_must_be_periodic_in_each_angle_and_in_the_time_alone(term, period, culprit, turns):
+    system = SimpleNamespace(**vars(bare(p**2 + term, ((q, p),))) | {"time": t, "period": period})
+    with pytest.raises(st.ProofError, match=f"periodic.* in {culprit}"):
+        Field(system).require_periodic([turns])
+
+
+EVEN_OR_ODD = "cos sec cosh sech sin tan sinh tanh asin atan asinh atanh erf"
+
+
+@pytest.mark.parametrize("name", EVEN_OR_ODD.split())
+def test_a_function_of_a_term_that_changes_its_sign_follows_its_parity(name):
+    parity = getattr(mpmath, name)(-0.5) / getattr(mpmath, name)(0.5)
+    assert shifted(getattr(se, name)(se.sin(t / 2)), {t: 2 * se.pi}) == (int(parity), 0)
+
+
+def test_an_infinite_bound_on_the_growth_passes_no_test():
+    """The bound of lemma 6 is the one place where an exact infinity can arise."""
+    bound = arb(0, float("inf")).abs_upper()
+    assert bound > 0
+    (column,) = (arb_mat([[bound]]).exp() * arb_mat([[UNIT]])).entries()
+    assert not any([column > 0, column < 0, abs(column) < 1])
+
+
+def test_a_midpoint_with_parallel_eigenvectors_does_not_hide_the_verdict():
+    """The midpoint of S is a Jordan block, as rounding may leave it for a symmetric orbit."""
+    (a, b), (c, d) = ((entry.mid() for entry in row) for row in rotation(1))
+    R = arb_mat([[a, b], [c, d]]) + arb_mat([[UNIT * 1e-35] * 2] * 2)
+    S = arb_mat([[a, 1e-40], [0, a]]) + arb_mat([[UNIT * 1e-35] * 2] * 2)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(floquet, "cosine_matrix", lambda _: S)
+        verdict, (cosine,) = stability(R)
+        assert stability(R, twice=False)[0] == "undecided"
+    assert verdict == "stable" and cosine.contains(arb(1).cos()) and cosine.rad() < 1e-33

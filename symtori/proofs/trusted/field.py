@@ -14,6 +14,9 @@ from symtori.errors import ProofError
 from symtori.proofs.trusted.graph import ONE, ZERO, Expansion, Graph, Node, Term, total
 
 _NO_CHANGE = 1, se.Integer(0)
+_PARITIES = dict.fromkeys(["cos", "sec", "cosh", "sech"], 1) | dict.fromkeys(
+    ["sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf"], -1
+)
 
 
 class System(Protocol):
@@ -43,7 +46,8 @@ class Lattice(Protocol):
 def constant(expression: Expression) -> arb:
     """A ball that holds an expression with no symbol."""
     value = Graph().read(expression, {})
-    assert isinstance(value, arb)
+    if isinstance(value, Node):
+        raise ProofError(f"{expression!s:.80} is no constant")
     return value
 
 
@@ -66,11 +70,17 @@ def shifted(node: Expression, shifts: Mapping[Expression, Expression]) -> tuple[
         return signs[0] if int(arguments[1]) % 2 else 1, changes[0]
     if kept and unmoved:
         return _NO_CHANGE
+    if unmoved and kind in _PARITIES:
+        return _PARITIES[kind], changes[0]
     if kept and kind in ("sin", "cos", "sec", "csc", "tan", "cot"):
         halves = (changes[0] / se.pi).expand()
         if halves.is_Integer:
             return -1 if int(halves) % 2 and kind not in ("tan", "cot") else 1, se.Integer(0)
-    raise ProofError(f"the term {node!s:.80} is not seen to be periodic; write it in sines and cosines")
+    periods = ", ".join(f"{shift!s:.80} in {symbol}" for symbol, shift in shifts.items())
+    raise ProofError(
+        f"the term {node!s:.80} is not seen to be periodic, with the period {periods}; "
+        "if it is, write it in sines and cosines"
+    )
 
 
 def _require_well_formed(system: System) -> None:
@@ -143,18 +153,19 @@ class Field:
         center = sum(map(mul, self.masses, x), ZERO) / sum(self.masses, ZERO)
         return [place - center for place in [*x, ZERO]], [*y, -sum(y, ZERO)]
 
-    def require_periodic(self, winding: Sequence[int], periods: int) -> None:
-        """Lemma 4: H is the same after these turns of the coordinates and periods of the forcing."""
+    def require_periodic(self, winding: Sequence[int]) -> None:
+        """Lemma 4: H is the same after one turn of any one angle, and after one period of the forcing."""
         system, angles = self.system, 0 if isinstance(self.system, Lattice) else len(self.system.angles)
         if len(winding) != self.n or any(winding[angles:]):
             raise ProofError("only the angles of a system may wind")
         if isinstance(system, Lattice):
             return
-        shifts = {q: 2 * se.pi * turns for q, turns in zip(system.coordinates, winding, strict=True) if turns}
+        shifts = dict.fromkeys(system.coordinates[:angles], 2 * se.pi)
         if system.time is not None and system.period is not None:
-            shifts[system.time] = periods * system.period
-        if shifted(system.hamiltonian, shifts) != _NO_CHANGE:
-            raise ProofError("H is not seen to be periodic in its angles and its time")
+            shifts[system.time] = system.period
+        for symbol, shift in shifts.items():
+            if shifted(system.hamiltonian, {symbol: shift}) != _NO_CHANGE:
+                raise ProofError(f"H is not seen to be periodic in {symbol}, with the period {shift!s:.80}")
 
     def at(self, u: Sequence[arb]) -> Expansion:
         """The values of terms on a box, on which H is analytic."""

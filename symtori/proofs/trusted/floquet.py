@@ -45,9 +45,15 @@ def cosine_matrix(R: arb_mat) -> arb_mat:
     return (R - J * R.transpose() * J) / 2
 
 
-def _clusters(S: arb_mat) -> list[_Cluster]:
+def _scattered(S: arb_mat) -> arb_mat:
+    """Free choice: a point of S with no symmetry. Its double eigenvalues split, and their vectors part."""
+    entries = [s.mid() + s.rad() * (pow(3, k + 5, 257) - 128) / 128 for k, s in enumerate(S.entries())]
+    return arb_mat(S.nrows(), S.ncols(), entries).mid()
+
+
+def _clusters(S: arb_mat, near: arb_mat) -> list[_Cluster]:
     """Lemma 13: disjoint rectangles that hold all eigenvalues, or none if the bounds are not finite."""
-    P = acb_mat(S.mid()).eig(right=True, algorithm="approx", nonstop=True)[1].mid()  # Free choice
+    P = acb_mat(near).eig(right=True, algorithm="approx", nonstop=True)[1].mid()  # Free choice
     clusters: list[_Cluster] = []
     for k, row in enumerate(P.solve(acb_mat(S) * P, nonstop=True).tolist()):
         reach = UNIT * sum((abs(entry) for l, entry in enumerate(row) if l != k), ZERO)
@@ -78,12 +84,23 @@ def _is_krein_definite(R: arb_mat, S: arb_mat, box: acb) -> bool:
     return kappa > 0 and any(_is_positive_definite(penalty + G * sign) for sign in (1, -1))
 
 
-def stability(R: arb_mat) -> tuple[str, list[arb]]:
-    """Lemmas 13 and 14: one of `VERDICTS`, and the cosines that are shown to be real, ascending."""
+def stability(R: arb_mat, twice: bool = True) -> tuple[str, list[arb]]:
+    """Lemmas 13 and 14: one of `VERDICTS`, and the cosines that are shown to be real, ascending.
+
+    The midpoint of S may have all but parallel eigenvectors. With `twice`, another point gets a try.
+    """
     if not R.nrows():
         return "stable", []
-    S, cosines, elliptic = cosine_matrix(R), list[arb](), 0
-    clusters = _clusters(S)
+    S = cosine_matrix(R)
+    first = _verdict(R, S, _clusters(S, S.mid()))
+    if first[0] != "undecided" or not twice:
+        return first
+    second = _verdict(R, S, _clusters(S, _scattered(S)))
+    return first if second[0] == "undecided" else second
+
+
+def _verdict(R: arb_mat, S: arb_mat, clusters: list[_Cluster]) -> tuple[str, list[arb]]:
+    cosines, elliptic = list[arb](), 0
     for cluster in clusters:
         box, size = cluster
         mirrored = [other for other in clusters if other.box.overlaps(box.conjugate())]

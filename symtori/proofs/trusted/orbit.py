@@ -59,7 +59,7 @@ class Shooting:
             raise ProofError("a forced orbit is fixed by its periods, and any other by its action or energy")
         if not 0 <= target.section < 2 * n:
             raise ProofError("the section is no entry of a state")
-        field.require_periodic(target.winding, periods)
+        field.require_periodic(target.winding)
         self.divisible = gcd(periods, *target.winding)  # by each k for which T / k can be a period
         self.j, self.i = target.section, (target.section + n) % (2 * n)
         self.shift = [2 * arb.pi() * turns for turns in target.winding] + [ZERO] * (n + 1)

@@ -55,7 +55,9 @@ class Theorem:
 
     def require_implies(self, claim: "Theorem") -> None:
         if claim.stability != self.stability:
-            raise ProofError(f'the orbit is claimed to be "{claim.stability}", and is "{self.stability}"')
+            raise ProofError(
+                f'the verdict "{claim.stability}" is claimed, and the bounds give "{self.stability}"'
+            )
         for name in sorted(self.bounds | claim.bounds):
             ours, theirs = self.bounds.get(name, []), claim.bounds.get(name, [])
             if len(ours) != len(theirs) or not all(map(Bounds.holds, theirs, ours)):
@@ -63,14 +65,21 @@ class Theorem:
 
 
 def established(
-    system: System | Lattice, target: Target, guess: Guess, report: Report = lambda _: None
+    system: System | Lattice,
+    target: Target,
+    guess: Guess,
+    report: Report = lambda _: None,
+    twice: bool = True,
 ) -> Theorem:
-    """The theorem of docs/proofs.md for the orbit at the guess, or a `ProofError`."""
+    """The theorem of docs/proofs.md for the orbit at the guess, or a `ProofError`.
+
+    `twice` is that of `floquet.stability`.
+    """
     with working_precision(guess.bits):
         field = Field(system)
         shooting = Shooting(field, target)
         start, T, flow = enclosed_orbit(shooting, guess, report)
-        verdict, cosines = stability(transverse(shooting, start, flow.derivative))
+        verdict, cosines = stability(transverse(shooting, start, flow.derivative), twice)
         x, y = field.whole_state(start[:-1])
         balls = {"frequency": [2 * arb.pi() / T], "period": [abs(T)], "x": x, "y": y, "cosines": cosines}
         if not shooting.is_forced:
