@@ -4,8 +4,9 @@ The ways in are `prove` and `prove_stability_limit`. They only choose: `_seed` r
 `_search` polishes it. All that a `Proof` claims is established by the package `trusted`.
 """
 
-from symtori.proofs._limit import StabilityBracket, prove_stability_limit
+from symtori.proofs._limit import prove_stability_limit
 from symtori.proofs._prove import prove
+from symtori.proofs.bracket import StabilityBracket
 from symtori.proofs.enclosure import Enclosure
 from symtori.proofs.proof import Proof
 

@@ -13,51 +13,17 @@ from symtori.core import inputs
 from symtori.core.precision import fraction_of, working_precision
 from symtori.core.progress import progress_bar
 from symtori.errors import InputError, ProofError
+from symtori.models.model import HamiltonianSystem
 from symtori.normal import StabilityLimit, invariant_torus, stability_limit
 from symtori.proofs._prove import proof_from
 from symtori.proofs._search import Search, Seed
 from symtori.proofs._seed import seed_of, short_decimal
-from symtori.proofs.proof import Proof, exact_target
+from symtori.proofs.bracket import StabilityBracket
+from symtori.proofs.proof import Proof
 
 _MOST_DIGITS = 200
 _FIRST_DIGITS = 9, 7, 5  # to which the limit in floats is taken to be right, in turn
-
-
-class StabilityBracket(NamedTuple):
-    """The result of `prove_stability_limit`: two proofs, which unpack as a pair.
-
-    Attributes:
-        below: The proof of a stable orbit.
-        above: The proof of an unstable orbit, at a slightly larger action.
-
-    Example:
-        >>> import sympy
-        >>> import symtori as st
-        >>> q1, q2, p1, p2 = sympy.symbols("q1 q2 p1 p2")
-        >>> system = st.System((p1**2 + q1**2 + p2**2 + q2**2 / 2 + (q1 * q2) ** 2) / 2, [q1, q2], [p1, p2])
-        >>> orbits = [st.invariant_torus(system, [action], [2], precision=53) for action in (0.3, 0.4)]
-        >>> st.StabilityBracket(*map(st.prove, orbits))
-        Theorem. System with 2 degrees of freedom has two periodic orbits:
-          a linearly stable one with the action exactly 3/10
-          a linearly unstable one with the action exactly 2/5
-        It is not claimed that one family joins them, or that the orbits of smaller actions are stable.
-    """
-
-    below: Proof
-    above: Proof
-
-    @property
-    def statement(self) -> str:
-        """What the two proofs show together, and what they do not."""
-        lines = [f"  a linearly {proof.stability} one with {exact_target(proof)}" for proof in self]
-        return "\n".join([
-            f"Theorem. {repr(self.below.system).splitlines()[0]} has two periodic orbits:",
-            *lines,
-            "It is not claimed that one family joins them, or that the orbits of smaller actions are stable.",
-        ])  # fmt: skip
-
-    def __repr__(self) -> str:
-        return self.statement
+_MORE_BITS = 0, 32, 128  # than the digits ask for, in turn
 
 
 class _Probe(NamedTuple):
@@ -132,6 +98,26 @@ def _decimals_around(action: Fraction, digits: int) -> tuple[Fraction, Fraction]
     return below, above
 
 
+def _proof_that(
+    verdict: str, system: HamiltonianSystem, seed: Seed, precision: int, progress: bool | None
+) -> Proof:
+    """The proof of a verdict, at a higher precision if the bounds show nothing."""
+    for bits in (precision + more for more in _MORE_BITS):
+        try:
+            proof = proof_from(system, seed, bits, progress)
+        except ProofError as error:
+            outcome = str(error)
+            continue
+        if proof.stability == verdict:
+            return proof
+        outcome = f'its verdict is "{proof.stability}"'
+        if proof.stability != "undecided":
+            break
+    raise ProofError(
+        f"the orbit of the action {seed.target.value} is not proved {verdict} at {bits} bits: {outcome}"
+    )
+
+
 def prove_stability_limit(
     system: object, mode: int = 1, digits: int = 20, *, progress: bool | None = None
 ) -> StabilityBracket:
@@ -152,7 +138,7 @@ def prove_stability_limit(
 
     Raises:
         ProofError: The family has no limit, or ends in another way than by turning unstable, as at a fold; or
-            the bounds do not close.
+            the bounds do not close, even with 128 bits more than the digits ask for.
 
     Example:
         The second oscillator obeys Mathieu's equation, and the limit is the edge of a tongue.
@@ -188,7 +174,7 @@ def prove_stability_limit(
             f"no multiplier is seen to cross the unit circle near the action {limit.action:.10g}"
         )
     seeds = map(crossing.seed_at, _decimals_around(crossing.action, digits))
-    below, above = (proof_from(limit.system, seed, precision, progress) for seed in seeds)
-    if (below.stability, above.stability) != ("stable", "unstable"):
-        raise ProofError(f'the orbits on either side are "{below.stability}" and "{above.stability}"')
-    return StabilityBracket(below, above)
+    sides = zip(("stable", "unstable"), seeds, strict=True)
+    return StabilityBracket(
+        *(_proof_that(side, limit.system, seed, precision, progress) for side, seed in sides)
+    )

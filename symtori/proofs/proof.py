@@ -3,15 +3,15 @@
 import copyreg
 from dataclasses import dataclass
 from decimal import Context, Decimal, Inexact
-from typing import cast
+from typing import Self, cast
 
 from symtori.core.display import full_text
 from symtori.core.portable import portable
 from symtori.core.progress import progress_bar
 from symtori.core.results import Result, Summary
 from symtori.errors import LimitError
-from symtori.models import FPUChain, Lattice, System
 from symtori.models.model import HamiltonianSystem, model_of
+from symtori.proofs._wording import Wording, wording_of
 from symtori.proofs.enclosure import Enclosure, bounds_of, enclosure_of
 from symtori.proofs.trusted import field
 from symtori.proofs.trusted.orbit import Guess, Target
@@ -23,7 +23,7 @@ _VERDICTS = {
     "stable": "The orbit is linearly stable: every transverse Floquet multiplier lies on the unit circle, "
     "and is simple or of definite Krein signature. Nothing is claimed of the nonlinear motion near it.",
     "unstable": "The orbit is linearly unstable: a Floquet multiplier lies off the unit circle.",
-    "undecided": "Its linear stability is undecided: at this precision the bounds show neither.",
+    "undecided": "Its linear stability is undecided: the bounds show neither stability nor instability.",
 }
 
 # As a `Record` does, which the trusted package may not import.
@@ -34,7 +34,8 @@ copyreg.pickle(Target, lambda target: (Target, tuple(map(portable, vars(target).
 class Proof(Result):
     """A theorem on one periodic orbit: it exists, is locally unique, and has its numbers in these enclosures.
 
-    `save` writes it as a certificate, and `load` proves that again before it returns it.
+    `save` writes it as a certificate, and `load` proves that again before it returns it. A copy that
+    `dataclasses.replace` has made prints as a mere claim until `verify` has passed.
 
     Attributes:
         system: The system that the theorem is about.
@@ -44,8 +45,8 @@ class Proof(Result):
         energy: The value of H on the orbit. None with a forcing.
         frequency: ±2π / `period`, with the sign of the torus's frequency.
         period: The least period; with a forcing, the least among the multiples of the forcing's.
-        x: The coordinates of one point of the orbit. It is at the time 0 if there is a forcing, and is the
-            turning point y = 0 for a mode of a chain.
+        x: The coordinates of one point of the orbit. It is at the time 0 if there is a forcing, and else
+            on the section that `statement` names. No more is proved of it than its enclosures say.
         y: The momenta of that point.
         cosines: (λ + 1/λ) / 2 for each transverse pair of multipliers λ and 1/λ for which this is proved to
             be real, ascending. On the unit circle it is cos(2πΩ/ω).
@@ -69,6 +70,13 @@ class Proof(Result):
     cosines: tuple[Enclosure, ...]
     _target: Target
     _guess: Guess
+    _is_checked = False  # No field, so that a changed copy and a file start without it.
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return *super().__reduce__(), {"_is_checked": self._is_checked}
+
+    def __copy__(self) -> Self:
+        return self
 
     def verify(self, *, progress: bool | None = None) -> None:
         """Prove it again from the Hamiltonian and the guess, believing no stored number or verdict.
@@ -79,7 +87,13 @@ class Proof(Result):
         Raises:
             ProofError: The bounds do not close, or do not give all that is claimed.
         """
-        _theorem(self.system, self._target, self._guess, progress).require_implies(self._claim())
+        # A certificate that is undecided stays valid, even where a second try would decide it.
+        twice = self.stability != "undecided"
+        self._check_against(_theorem(self.system, self._target, self._guess, progress, twice))
+
+    def _check_against(self, theorem: Theorem) -> None:
+        theorem.require_implies(self._claim())
+        vars(self)["_is_checked"] = True
 
     def _claim(self) -> Theorem:
         numbers = {name: getattr(self, name) for name in ("action", "energy", "frequency", "period")}
@@ -90,59 +104,73 @@ class Proof(Result):
     @property
     def statement(self) -> str:
         """The theorem, in words and numbers. Every printed interval is rounded outwards."""
-        target, model = self._target, model_of(self.system)
+        target, wording = self._target, wording_of(self.system)
         value, near = _exact_value(self), f"2^-{self._guess.radius + 2}"
-        alike = ", with the same turns of the angles," * bool(model.angles)
+        alike = ", with the same turns of the angles," * bool(model_of(self.system).angles)
         if target.fixed == "periods":
             found = f"a solution whose least period among the multiples of P is T = {value} P"
             where = "At the time 0 it has"
             unique = f"No other solution of period T{alike} starts within {near} of it."
         else:
             found = f"a periodic orbit, which is no equilibrium, whose {target.fixed} is exactly {value}"
-            where = f"It crosses the section {self._section()} = {target.level} at a point with"
+            where = f"It crosses the section {self._section(wording)} = {target.level} at a point with"
             unique = (
                 f"No other orbit with this {target.fixed} crosses the section within {near} of this point "
                 f"and closes{alike} after a time within {near} of this period."
             )
-        turns = [f"{q} by {2 * w} pi" for q, w in zip(model.coordinates, target.winding, strict=False) if w]
-        lines = [f"Theorem. Let {_described(self.system)}.", f"Hamilton's equations have {found}. It has"]
+        title = "Theorem." if self._is_checked else "Claim, which verify() has not checked."
+        lines = [f"{title} " + "\n".join(wording.lines), f"Hamilton's equations have {found}. It has"]
         lines += [f"  {name} in {value}" for name, value in self._numbers()]
-        if self.action is not None and self.frequency.upper < 0:
+        if self._runs_backwards():
             lines.append("The frequency is negative, and so the action is the integral backwards in time.")
-        if turns:
-            lines.append(f"Angles count modulo 2 pi: the time 2 pi/frequency advances {', '.join(turns)}.")
-        state = zip(model.coordinates + model.momenta, self.x + self.y, strict=True)
+        if turns := [f"{q} by {2 * w} pi" for q, w in zip(wording.x, target.winding, strict=False) if w]:
+            lines.append(f"The time 2 pi/frequency advances {', '.join(turns)}.")
+        state = zip(wording.x + wording.y, self.x + self.y, strict=True)
         lines += [where, *(f"  {symbol} in {value}" for symbol, value in state), unique]
         if self.stability == "stable" and not self.cosines:
             return "\n".join([*lines, "It has no transverse multiplier, and so counts as linearly stable."])
         lines.append(_VERDICTS[self.stability])
         if self.cosines:
-            lines.append("Transverse pairs of multipliers (m, 1/m) have the real cosines (m + 1/m)/2")
+            lines.append("A real cosine, the mean of a transverse multiplier and its inverse, lies")
         return "\n".join([*lines, *(f"  in {cosine}" for cosine in self.cosines)])
 
-    def _section(self) -> str:
-        model, n, j = model_of(self.system), len(self._target.winding), self._target.section
-        if j >= n:
-            return str(model.momenta[j - n])
-        return f"{model.coordinates[j]}" + f" - {model.coordinates[-1]}" * (n < model.size)
+    def _runs_backwards(self) -> bool:
+        """The guess has the sign of the period, by lemma 9. An enclosure may have been widened past 0."""
+        return self._target.fixed != "periods" and self._guess.unknowns[self._target.section] < 0
+
+    def _section(self, wording: Wording) -> str:
+        n, j = len(self._target.winding), self._target.section
+        return wording.y[j - n] if j >= n else wording.x[j] + f" - {wording.x[-1]}" * (n < len(wording.x))
 
     def _numbers(self) -> list[tuple[str, object]]:
+        # A forced solution may have a shorter period that is no multiple of the forcing's, as at rest.
+        period = "period" if self._target.fixed == "periods" else "least period"
         rows = {"action": self.action, "energy": self.energy, "frequency": self.frequency}
-        return [(name, value) for name, value in (rows | {"least period": self.period}).items() if value]
+        return [(name, value) for name, value in (rows | {period: self.period}).items() if value]
 
     def _summary(self) -> Summary:
         fixed = self._target.fixed
+        least = " of the forcing, the least multiple after which it closes" * (fixed == "periods")
         rows: list[tuple[str, object]] = [("system", repr(self.system).splitlines()[0])]
-        rows += [(fixed, f"exactly {_exact_value(self)}")]
+        rows += [(fixed, f"exactly {_exact_value(self)}{least}")]
         rows += [row for row in self._numbers() if row[0] != fixed]
+        rows += [("sense", "the action is the integral backwards in time")] * self._runs_backwards()
         rows += [("" if k else "cosines", cosine) for k, cosine in enumerate(self.cosines)]
         verdict = "stability undecided" if self.stability == "undecided" else f"linearly {self.stability}"
-        return f"Proved periodic orbit: {verdict}", rows
+        title = "Proved periodic orbit" if self._is_checked else "Unchecked claim of a periodic orbit"
+        return f"{title}: {verdict}", rows
+
+
+def require_checked(proof: Proof) -> None:
+    """Verify a proof, unless that has been done."""
+    if not proof._is_checked:
+        proof.verify()
 
 
 def exact_target(proof: Proof) -> str:
-    """What fixes an orbit, in words."""
-    return f"the {proof._target.fixed} exactly {_exact_value(proof)}"
+    """What fixes an orbit with no forcing, in words."""
+    sense = ", whose action is the integral backwards in time" * proof._runs_backwards()
+    return f"the {proof._target.fixed} exactly {_exact_value(proof)}{sense}"
 
 
 def _exact_value(proof: Proof) -> str:
@@ -154,25 +182,6 @@ def _exact_value(proof: Proof) -> str:
     context = Context(len(text))
     decimal = context.divide(Decimal(int(value.p)), int(value.q))
     return text if context.flags[Inexact] else f"{decimal:g}"
-
-
-def _described(system: HamiltonianSystem) -> str:
-    """The Hamiltonian as the trusted package reads it."""
-    if not isinstance(system, Lattice):
-        forcing = cast(System, system).period
-        text = f"H = {system.hamiltonian}, with the pairs "
-        text += ", ".join(f"({q}, {p})" for q, p in zip(system.coordinates, system.momenta, strict=True))
-        return (
-            text if forcing is None else f"{text} and the period P = {forcing} in {cast(System, system).time}"
-        )
-    name = repr(system) if isinstance(system, FPUChain) else "the lattice"
-    text = f"H be that of {name}: {system.N} bonds with {system.ends} ends, each of the energy {system.bond}"
-    text += f" at the stretch {system.stretch}"
-    if system.site != 0:
-        text += f", and each particle with the energy {system.site} at the displacement {system.displacement}"
-    text += "; unit masses" if set(system.masses) == {1} else f"; the masses {list(system.masses)}"
-    is_free = system.ends != "fixed" and not system.site.free_symbols
-    return text + ". Only states whose centre of mass rests at 0 count" * is_free
 
 
 def check_size(system: HamiltonianSystem, bits: int) -> None:
@@ -187,10 +196,12 @@ def trusted_view(system: HamiltonianSystem) -> field.System:
     return cast(field.System, system)
 
 
-def _theorem(system: HamiltonianSystem, target: Target, guess: Guess, progress: bool | None) -> Theorem:
+def _theorem(
+    system: HamiltonianSystem, target: Target, guess: Guess, progress: bool | None, twice: bool = True
+) -> Theorem:
     check_size(system, max(guess.bits, guess.accuracy, guess.radius))
     with progress_bar(progress, "validated flow", total=100) as bar:
-        return established(trusted_view(system), target, guess, bar.update)
+        return established(trusted_view(system), target, guess, bar.update, twice)
 
 
 def proof_of(
@@ -214,5 +225,5 @@ def proof_of(
         target,
         guess,
     )
-    theorem.require_implies(proof._claim())  # so that the rounding need not be trusted
+    proof._check_against(theorem)  # so that the rounding need not be trusted
     return proof
