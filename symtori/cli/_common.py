@@ -50,7 +50,7 @@ Steps = Annotated[int | None, typer.Option(help="Normalization steps: 12 up to N
 TorusDegree = Annotated[int | None, typer.Option(help="Last degree kept: 8 up to N = 4, 4 above.")]
 Grading = Annotated[str, typer.Option(metavar="order|harmonic", help="How terms are assigned to steps.")]
 Method = Annotated[str, typer.Option(metavar="lie|newton", help="The paper's series, or Newton's method.")]
-Tolerance = Annotated[str, number_option("Largest residual of a converged torus.")]
+Tolerance = Annotated[str, number_option("Largest residual, and transverse one, of a converged torus.")]
 Workers = Annotated[int | None, typer.Option(help="Local processes; one a usable core by default.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 CheckpointFile = Annotated[Path | None, file_option("Keep finished cases here, and skip those it holds.")]

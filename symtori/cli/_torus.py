@@ -10,8 +10,8 @@ from symtori.cli import _common
 from symtori.errors import InputError
 
 _ATTRIBUTES = (
-    "modes", "actions", "frequencies", "transverse_frequencies", "energy", "residual", "converged",
-    "norms_decay", "degree", "precision", "grading", "method", "tolerance",
+    "modes", "actions", "frequencies", "transverse_frequencies", "energy", "residual", "transverse_residual",
+    "stable", "converged", "norms_decay", "degree", "precision", "grading", "method", "tolerance",
 )  # fmt: skip
 _OF_STEP = ("number", "norms", "frequencies", "transverse_frequencies", "energy")
 

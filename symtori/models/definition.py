@@ -121,6 +121,8 @@ def _near(near: object) -> Mapping[object, object]:
 
 def _period(reader: Reader, period: object) -> Expression:
     value = inputs.read(reader, period, "period")
+    if isinstance(period, str) and "." in period:  # decimals of pi, say, which are as rounded as a float's
+        reader.note_float(0)
     return value if value.free_symbols else inputs.positive(value, "period")
 
 

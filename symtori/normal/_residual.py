@@ -26,7 +26,7 @@ from symtori.normal.lie.chart import LieChart
 _POINTS_IN_DOUBLE = 128
 _POINTS_IN_BALLS = 16
 # The drift of the angles counts by this share, so that it decides only where the residual is blind.
-_DRIFT_SHARE = 10
+_DRIFT_SHARE = 4
 
 
 def _sample(dimension: int, count: int) -> np.ndarray:
@@ -43,8 +43,8 @@ class Residual:
     The sample is searched in double. The working precision then takes the worst point again, or a smaller
     sample if it shows that double saw only its own round-off.
 
-    That maximum is blind to a mode whose action or units are very small. So a torus by Lie series with
-    several angles also counts how far each angle drifts from its frequency.
+    That maximum is blind to a variable whose action or units are very small. So a torus by Lie series
+    also counts how far each angle drifts from its frequency.
     """
 
     def __init__(self, model: Model, chart: Embedding, dimension: int) -> None:
@@ -100,7 +100,7 @@ class Residual:
             self._angles[:, :count],
             len(self._angles),
         )
-        if not isinstance(chart, LieChart) or d == 1:
+        if not isinstance(chart, LieChart) or not chart.expansion.actions:
             return 0.0
         free = np.eye(d)[:, : d - (self._model.time is not None)]
         # Columns run over the half turn, the angle, and the point.
@@ -110,12 +110,16 @@ class Residual:
         points, velocities = _along(self._chart, state, velocity, bits)
         defects = symplectic_gradient(model.values(model.gradient, points)) - velocities
         along_P = np.roll(on_torus(self._model, like(units, state)), len(state) // 2, axis=0)
-        # The step in an action must be small beside the action.
-        least = min([abs(action) for action in chart.expansion.action_values if action != 0], default=1)
-        slopes = _along(self._chart, state, along_P, bits, least)[1]
+        slopes = _along(chart, state, along_P, bits, self._least_action)[1]
         rates = (slopes * symplectic_gradient(defects)).sum(axis=0).reshape(2, -1, count).sum(axis=0) / 2
         omega = like([abs(rate) or 1 for rate in self._chart.frequencies[: len(rates)]], state)
         return midpoints(np.abs(rates / omega[:, None])).max() / _DRIFT_SHARE
+
+    @property
+    def _least_action(self) -> arb:
+        """A step off the torus must be small beside this, whatever the units are."""
+        actions = self._chart.expansion.action_values if isinstance(self._chart, LieChart) else np.ones(1)
+        return min((abs(action) for action in arb_array(actions) if not action.is_zero()), default=arb(1))
 
     def _motion(self, angles: np.ndarray, bits: int) -> tuple[np.ndarray, np.ndarray]:
         """The normal states at some angles, and their velocity."""
@@ -170,7 +174,7 @@ class Residual:
         units = np.tile(np.repeat(np.eye(2 * n)[:, np.r_[d:n, n + d : 2 * n]], count, axis=1), 5)
         points, V = (
             part.reshape(len(part), 5, 2 * (n - d), count)
-            for part in _along(self._chart, shifted, like(units, state), bits)
+            for part in _along(self._chart, shifted, like(units, state), bits, self._least_action.sqrt())
         )
         Theta, Xi = np.split(V[:, 2], 2, axis=1)
         turning = np.concatenate([-Xi * Omega[:, None], Theta * Omega[:, None]], axis=1)

@@ -14,6 +14,7 @@ from symtori.core.json_values import Json, JsonObject
 from symtori.core.precision import DOUBLE, Real, Vector, digits, to_real, working_precision
 from symtori.core.results import Record
 from symtori.core.symbolic import Expression
+from symtori.core.warning import warn
 from symtori.errors import InputError, LimitError, SymtoriError
 from symtori.models.arguments import checked_actions, checked_modes
 from symtori.models.model import HamiltonianSystem, Model, model_of
@@ -28,6 +29,8 @@ Row: TypeAlias = dict[str, Real | tuple[Real | str, ...] | bool | str | None]
 
 _VECTORS = ("frequencies", "transverse_frequencies")
 _NUMBERS = ("energy", "residual")
+# It comes last, since the other columns had their places before it.
+_TRANSVERSE = "transverse_residual"
 _FLAGS = ("norms_decay", "converged")
 _TARGETS = {"actions", "energy", "frequencies"}
 _NO_OPTIONS = {"system", "progress", *_TARGETS}
@@ -40,16 +43,23 @@ def shared(system: HamiltonianSystem) -> HamiltonianSystem:
 
 
 def _failure(text: str) -> Row:
-    return {**dict.fromkeys(_VECTORS + _NUMBERS), **dict.fromkeys(_FLAGS, False), "error": text}
+    return {
+        **dict.fromkeys(_VECTORS + _NUMBERS),
+        **dict.fromkeys(_FLAGS, False),
+        "error": text,
+        _TRANSVERSE: None,
+    }
 
 
 def _converted(value_of: Callable[[str], object], convert: Callable[..., Real | str]) -> Row:
     """The columns of a case that did not fail, with their numbers turned to text or back."""
+    transverse = value_of(_TRANSVERSE)
     return {
         **{name: tuple(map(convert, cast(Vector, value_of(name)))) for name in _VECTORS},
         **{name: convert(value_of(name)) for name in _NUMBERS},
         **{name: bool(value_of(name)) for name in _FLAGS},
         "error": None,
+        _TRANSVERSE: None if transverse is None else convert(transverse),
     }
 
 
@@ -86,7 +96,20 @@ def _row(record: Json, bits: int) -> Row:
         raise TypeError("a row is an object")
     if record["error"] is not None:
         return _failure(str(record["error"]))
-    return _converted(record.__getitem__, partial(_number, bits=bits))
+    return _converted(({_TRANSVERSE: None} | record).__getitem__, partial(_number, bits=bits))
+
+
+def _warn_of_unchecked(rows: list[Row], checkpoint: Checkpoint) -> None:
+    """Versions up to 0.2.0 called a torus by Lie series converged by its residual alone."""
+    count = sum(
+        bool(row["converged"] and row["transverse_frequencies"]) and row[_TRANSVERSE] is None for row in rows
+    )
+    if count:
+        warn(
+            f"checkpoint {checkpoint.path} has {count} converged tori from a version that did not check "
+            "their transverse motion, so some may be unstable. Their transverse_residual is None; use a new "
+            "checkpoint to have them checked."
+        )
 
 
 def _checked_options(model: Model, given: dict[str, object]) -> dict[str, object]:
@@ -161,8 +184,8 @@ def sweep_tori(
 
     Returns:
         A dict for each torus, in order: the tuples `actions`, `frequencies` and `transverse_frequencies`,
-        and `energy`, `residual`, `norms_decay`, `converged` and `error`. That is None, or the message of
-        a case that failed, whose results are then None.
+        and `energy`, `residual`, `transverse_residual`, `norms_decay`, `converged` and `error`. That is None,
+        or the message of a case that failed, whose results are then None.
 
     Raises:
         InputError: No case could use an option, or the checkpoint is damaged or of another sweep.
@@ -205,4 +228,6 @@ def sweep_tori(
                 f"checkpoint {done.path} holds no row for the case {case}; delete the line of that case"
             ) from None
         rows.append({"actions": actions, **row})
+    if options["method"] == "lie":
+        _warn_of_unchecked(rows, done)
     return rows

@@ -109,7 +109,7 @@ NEARLY_ONE = 1 + Rational(1, 10**16)
         (sympy.Float(np.float32(0.123456789)) * sin(1.00000001 * t), 2 * pi),
         (sin((1 + Rational(1, 10**400)) * t), 2 * pi),
         (sin(t), 2 * pi * NEARLY_ONE),
-        (0.1**2 * sin(t), "6.283185307179586"),
+        (0.1**2 * sin(t), Rational("6.283185307179586")),
     ],
     ids=lambda value: f"{value!s:.50}",
 )
@@ -122,6 +122,7 @@ def test_a_number_is_not_moved_beyond_its_own_rounding(term, period):
     ("typed", "period", "meant", "its_period"),
     [
         (cos(t), 2 * np.pi, cos(t), 2 * pi),
+        (cos(t), "6.283185307179586", cos(t), 2 * pi),
         (cos(NEARLY_ONE * t), 2 * np.pi, cos(NEARLY_ONE * t), 2 * pi / NEARLY_ONE),
         (cos(t) + sin(0.1 * 3 * 10 * t), 2 * pi, cos(t) + sin(3 * t), 2 * pi),
         (sin(1 - 2 * np.pi * t), 1.0, sin(1 - 2 * pi * t), 1),

@@ -64,8 +64,8 @@ class Balance:
 
     @cached_property
     def radii(self) -> np.ndarray:
-        """The size of the motion along each angle, in the units of c."""
-        return np.sqrt(np.where(self.field.rotating, 1, self.shares))
+        """The size of the motion along each angle, in the units of c. A guess may have a negative action."""
+        return np.sqrt(np.where(self.field.rotating, 1, np.abs(self.shares)))
 
     @cached_property
     def size(self) -> float:

@@ -61,7 +61,7 @@ def is_clear(overlaps: np.ndarray) -> bool:
 
 
 def _resonance_of(torus: Balance, flow: Monodromy, solution: np.intp) -> Obstacle:
-    vector = fourier.analysis(flow.periodic_parts(solution[None])[..., 0], 1)
+    vector = fourier.analysis(flow.periodic_parts(np.array([solution]))[..., 0], 1)
     return _instability(
         torus, fourier.harmonics((flow.steps,)), to_complex(vector), to_complex(vector.conj())
     )

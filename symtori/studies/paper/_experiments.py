@@ -131,19 +131,25 @@ def _torus(chain: Chain, actions: list[float], kind: str, steps: int | None = No
     return build(actions, method=kind) if kind == "newton" else build(actions, grading=kind)
 
 
-def torus(chain: Chain, actions: list[float], kind: str) -> JsonObject:
-    """Sections 5.1 and 5.2, figures 3 and 4: a torus, what the rules and the residual say, its CPU time."""
+def checked_torus(chain: Chain, actions: list[float], kind: str) -> JsonObject:
+    """Sections 5.1 and 5.2, figures 3 and 4: a torus, what the rules and the residuals say, its CPU time."""
     started = time.thread_time()
     try:
         found = _torus(chain, actions, kind)
     except _NO_TORUS as error:
-        nothing = dict.fromkeys(("specific_energy", "frequency", "residual", "seconds"))
+        nothing = dict.fromkeys(
+            ("specific_energy", "frequency", "residual", "transverse_residual", "seconds")
+        )
         return nothing | {"norms_decay": False, "converged": False, "error": message(error)}
+    seconds = round(time.thread_time() - started, 3)
     return {
         "specific_energy": _finite(found.energy / chain[1]),
         "frequency": _finite(found.frequencies[0]),
         "residual": _finite(found.residual),
-        "seconds": round(time.thread_time() - started, 3),
+        "transverse_residual": _finite(found.transverse_residual)
+        if found.residual <= found.tolerance
+        else None,
+        "seconds": seconds,
         "norms_decay": bool(found.norms_decay) if found.steps else None,
         "converged": bool(found.converged),
         "error": None,

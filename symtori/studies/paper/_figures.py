@@ -118,9 +118,9 @@ def convergence_map(study: Study) -> Figure:
                 cells(norms_decay=True, converged=True),
                 "o",
                 "black",
-                "rules (A) and (B) pass; residual ≤ 1e-6",
+                "rules (A) and (B) pass; both residuals ≤ 1e-6",
             ),
-            (cells(norms_decay=True, converged=False), "o", "silver", "the rules pass; residual > 1e-6"),
+            (cells(norms_decay=True, converged=False), "o", "silver", "the rules pass; a residual > 1e-6"),
             (cells(norms_decay=False), "^", "none", "the rules fail"),
         )
         _map_panel(ax, study, f"2D tori by the series, grading by {grading}", marks)
@@ -150,7 +150,7 @@ def _frequency_panel(ax: Axes, study: Study, chain: Chain) -> None:
     if unstable.size:
         ax.plot(*unstable, "|", color="black", markersize=18, label="an unstable orbit of the continuation")
     for grading in GRADINGS[::-1]:
-        for converged, text in ((True, "converged"), (False, "the rules pass, residual > 1e-6")):
+        for converged, text in ((True, "converged"), (False, "the rules pass, a residual > 1e-6")):
             tori = select(study.accepted(chain, grading), converged=converged)
             points = columns(tori, "specific_energy", "frequency")
             _points(ax, points, grading, converged, label=f"grading by {grading}: {text}")

@@ -143,7 +143,7 @@ class Study:
     @cached_property
     def map(self) -> list[Row]:
         cases = [
-            ({"grading": grading} | head, experiments.torus, ALPHA4, actions, grading)
+            ({"grading": grading} | head, experiments.checked_torus, ALPHA4, actions, grading)
             for grading in GRADINGS[::-1]
             for head, actions in _cells(product(self.plan.map_energies[grading], repeat=2))
         ]
@@ -198,7 +198,13 @@ class Study:
 
     def _tori(self, title: str, wanted: Iterable[tuple[Chain, str, float]], on_grid: bool) -> list[Row]:
         cases = [
-            (label(c) | {"method": kind, "action": I, "on_grid": on_grid}, experiments.torus, c, [I], kind)
+            (
+                label(c) | {"method": kind, "action": I, "on_grid": on_grid},
+                experiments.checked_torus,
+                c,
+                [I],
+                kind,
+            )
             for c, kind, I in wanted
         ]
         return self._table(title, cases)

@@ -186,7 +186,7 @@ def _time_claims(study: Study) -> Findings:
     }
     reason = (
         "Other machines and other programs. Ours is the median in double, grading by order, with the "
-        "residual but without the blocks that only the Hamiltonian needs."
+        "checks but without the blocks that only the Hamiltonian needs."
     )
     medians = [np.nanmedian(columns(rows, "seconds")) for _, rows in tables.values()]
     for (what, (paper, _)), median in zip(tables.items(), medians, strict=True):
