@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs notebooks
+.PHONY: demo test crosscheck lint docs notebooks
 
 demo: .venv/has-package
 	$(BIN)/symtori torus --N 4 --beta 1/4 --action 1
 
 test: .venv/has-test
 	$(BIN)/pytest -q -n 2
+
+crosscheck: .venv/has-package
+	$(BIN)/python -m tests.crosscheck
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
