@@ -16,7 +16,7 @@ from symtori.core.arrays import (
     real_and_imaginary,
     symplectic_gradient,
 )
-from symtori.core.precision import DOUBLE, Number, arb_array, working_precision
+from symtori.core.precision import DOUBLE, Number, Real, arb_array, to_real, working_precision
 from symtori.errors import NotEllipticError
 from symtori.models.model import Model
 from symtori.models.periodic import extended
@@ -53,7 +53,7 @@ class Residual:
         with working_precision(chart.bits), np.errstate(all="ignore"):
             value, self._decisive = self._at(self._angles, DOUBLE)
             self._defect = float(value)
-            self._drift = float(self._drift_at(_POINTS_IN_BALLS, DOUBLE)) if self._decisive else 0.0
+            self._drift, self._terms = self._drift_at(_POINTS_IN_BALLS, DOUBLE)
         self.in_double = max(self._defect, self._drift)
 
     def precise(self) -> Number:
@@ -62,8 +62,9 @@ class Residual:
         if bits == DOUBLE:
             return self.in_double
         with working_precision(bits):
-            defect = self._precise_defect(bits)
-            return max(defect, self._drift_at(2, bits)) if self._drift > defect else defect
+            defect = to_real(self._precise_defect(bits), bits)
+            is_round_off = defect < self._drift < 1e-13 * self._terms
+            return max(defect, self._drift_at(2, bits)[0] if is_round_off else self._drift)
 
     def _precise_defect(self, bits: int) -> Number:
         if self._decisive and self._defect > 1e-13:
@@ -88,23 +89,19 @@ class Residual:
             unit = max(unit, midpoints(points.max() * forcing / 1000)[0])
         return errors.max() / (1 if unit == 0 else unit), [errors.argmax(), speeds.argmax()]
 
-    def _drift_at(self, count: int, bits: int) -> Number:
+    def _drift_at(self, count: int, bits: int) -> tuple[Real, float]:
         """A share of the largest defect along an angle, dK/dP . J defect, relative to its frequency.
 
         Its mean is the error of omega. The terms that are odd in the angle have no mean, and are huge if the
-        action is small, so each point is averaged with the one half a turn away.
+        action is small, so each point is averaged with the one half a turn away. The second number is the
+        size of the terms that cancel in it.
         """
-        model, chart, angles, d = (
-            extended(self._model),
-            self._chart,
-            self._angles[:, :count],
-            len(self._angles),
-        )
-        if not isinstance(chart, LieChart) or not chart.expansion.actions:
-            return 0.0
+        model, chart, d = extended(self._model), self._chart, len(self._angles)
+        if not isinstance(chart, LieChart) or not chart.expansion.actions or self._defect == math.inf:
+            return 0.0, 0.0
         free = np.eye(d)[:, : d - (self._model.time is not None)]
         # Columns run over the half turn, the angle, and the point.
-        state, velocity = self._motion(np.tile(angles, 2 * free.shape[1]), bits)
+        state, velocity = self._motion(np.tile(self._angles[:, :count], 2 * free.shape[1]), bits)
         units = np.tile(np.repeat(free, count, axis=1), 2)
         state[:d] += like(units * np.repeat([0, 1], units.shape[1] // 2), state) * like([arb.pi()], state)
         points, velocities = _along(self._chart, state, velocity, bits)
@@ -112,8 +109,11 @@ class Residual:
         along_P = np.roll(on_torus(self._model, like(units, state)), len(state) // 2, axis=0)
         slopes = _along(chart, state, along_P, bits, self._least_action)[1]
         rates = (slopes * symplectic_gradient(defects)).sum(axis=0).reshape(2, -1, count).sum(axis=0) / 2
+        if not all_finite(rates):
+            return math.inf, 0.0
         omega = like([abs(rate) or 1 for rate in self._chart.frequencies[: len(rates)]], state)
-        return midpoints(np.abs(rates / omega[:, None])).max() / _DRIFT_SHARE
+        terms = np.abs(slopes * symplectic_gradient(velocities)).max() / omega.min()
+        return to_real(midpoints(np.abs(rates / omega[:, None])).max() / _DRIFT_SHARE, bits), float(terms)
 
     @property
     def _least_action(self) -> arb:

@@ -1,6 +1,6 @@
 """The search for the actions at which a function of them meets a wanted energy or wanted frequencies."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import TypeAlias, cast
 
@@ -22,6 +22,8 @@ ROUGH_BITS = 20
 _NO_TORUS = (InputError, NotEllipticError, ResonanceError)
 # Where the search for the action of an angle pair starts, in turn, and the most steps from each.
 _PAIR_STARTS, _MOST_AVERAGES = (1, -1, 1e-4, 1e4), 200
+# If all those fail, as in very large or small units, the best of these is the last start.
+_SIZES = 100.0 ** np.arange(-30, 31)
 
 
 class Search:
@@ -48,6 +50,15 @@ class Search:
     def _slopes(self, actions: np.ndarray, mismatch: np.ndarray) -> np.ndarray:
         steps = np.diag([abs(action) / 2**20 or Fraction(1, 2**20) for action in actions])
         return np.array([(self._mismatch(actions + step) - mismatch) / float(step.sum()) for step in steps]).T
+
+    def nearest(self, starts: Iterable[Sequence[float]]) -> Sequence[float]:
+        """The start that comes closest to the goal."""
+
+        def distance(start: Sequence[float]) -> float:
+            mismatch = self._mismatch(np.array([Fraction(value) for value in start]))
+            return float(np.nan_to_num(np.abs(mismatch).max(), nan=np.inf))
+
+        return min(starts, key=distance)
 
     def root(self, start: Sequence[Fraction | float], most: int) -> np.ndarray | None:
         """The actions, which are the last that `values` saw, or None after `most` steps."""
@@ -99,8 +110,9 @@ def pair_actions(model: Model, target: Target) -> list[Fraction] | None:
 
     if not model.angles:
         return []
-    for start in _PAIR_STARTS:
+    for start in (*_PAIR_STARTS, None):
         search = Search(values, goal_of(target)[: model.angles], model.angles, ROUGH_BITS)
-        if (root := search.root([start] * model.angles, _MOST_AVERAGES)) is not None:
+        first = [start] * model.angles if start else search.nearest([size] * model.angles for size in _SIZES)
+        if (root := search.root(first, _MOST_AVERAGES)) is not None:
             return list(root)
     return None

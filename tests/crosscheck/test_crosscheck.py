@@ -9,8 +9,8 @@ from tests.crosscheck import forms, orbits, tori
 from tests.crosscheck.problems import KINDS, problem
 from tests.crosscheck.trial import Trial
 
-# One of each kind, and then: units that hide the defect, and an orbit of negative action.
-SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113]
+# One of each kind, and then: units that hide the defect, a negative action, a term small by chance.
+SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113, 275]
 
 
 def verdicts(seed, checks):

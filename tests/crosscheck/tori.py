@@ -134,8 +134,10 @@ def stability_limit(trial):
         raise Inapplicable
     limit = claimed(st.stability_limit, trial.system, *problem.modes, largest_action=problem.actions[0])
     last = min(limit.action, limit.searched_action)
-    # One of two that are a resolution apart may be in a narrow gap.
-    below = [_growth(trial, last * share) for share in (1 - 1e-5, 0.99)]
+    # Only an instability is placed to many digits. One of two orbits may be in a gap that was passed over.
+    below = [
+        _growth(trial, last * share) for share in (1 - (1e-5 if limit.kind == "unstable" else 1e-3), 0.99)
+    ]
     assert any(growth < noise for growth, noise, _ in below), f"it is unstable below {limit}"
     if limit.kind == "unstable":
         # Its multipliers may be too near the circle for SciPy; those of the torus have their own check.

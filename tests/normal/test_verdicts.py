@@ -205,3 +205,13 @@ def test_a_form_that_is_exact_never_warns():
     action = (q1**2 + p1**2) / 2
     form = st.birkhoff(st.System(action + action**2, [q1], [p1]), 4)
     assert form.actions([3], [4])[0] == pytest.approx(12.5, rel=1e-30)
+
+
+@pytest.mark.parametrize("unit", [Rational(10**24), Rational(1, 10**34)])
+@pytest.mark.parametrize("method", ["lie", "newton"])
+def test_a_rotation_is_found_by_its_energy_in_any_unit_of_action(unit, method):
+    def action(unit):
+        rotor = st.System(p1**2 / (2 * unit) + unit * sympy.cos(q1) / 100, [], [], angles=[(q1, p1)])
+        return st.elliptic_torus(rotor, energy=2 * unit, method=method, precision=53).actions[0] / float(unit)
+
+    assert action(unit) == pytest.approx(action(1), rel=1e-12)

@@ -22,6 +22,8 @@ def _error(sizes: np.ndarray) -> tuple[float, bool]:
     terms = np.append(1, pairs[pairs > 0])
     if len(terms) == 1:
         return 0.0, True
+    if len(terms) > 3:  # at one point a term can be small by chance
+        terms[-1] = max(terms[-1], terms[-2] * min(terms[-2] / terms[-3], _STALLED / 2))
     if terms[-1] > _STALLED * terms[:-1].min():
         return terms[-1], False
     ratio = terms[-1] / terms[-2]

@@ -185,6 +185,10 @@ def floquet_frame(family: Family | None, rough: Balance, may_grow: bool = False)
     except Unresolved:
         raise Obstacle("harmonics") from None
     except Obstacle as obstacle:
-        if obstacle.kind == "lost" and 1 == len(rough.shape) < rough.field.size:
+        # The solutions of a Jordan block have no action, and so the frame misnames them.
+        is_vague = obstacle.kind in ("lost", "divisor") and abs(obstacle.divisor) < 1e-6 * largest(
+            rough.omega
+        )
+        if is_vague and 1 == len(rough.shape) < rough.field.size:
             raise parabolic_resonance(rough) or obstacle from None
         raise

@@ -190,8 +190,8 @@ def _held_modes(field: Field, last: float, memory_limit: object) -> np.ndarray:
                 growths, Omega = real_and_imaginary(exponents)
                 return (resonant & (gaps(Omega / omega[0]) < zero)).any(axis=0) & (growths == 0)
         except ResonanceError as error:
-            k = np.array(error.vector or [0] * len(nu))
-            if max(abs(nu @ k), abs(float(error.divisor)) / 1e6) < zero * np.abs(nu) @ np.abs(k):
+            modes = np.flatnonzero(error.vector[1:])
+            if len(modes) and resonant.any(axis=0)[modes].all() and abs(float(error.divisor) / nu[0]) < 1e-6:
                 raise
         except SymtoriError:
             pass
