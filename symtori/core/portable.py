@@ -1,14 +1,19 @@
 """Pickles that hold no object of SymEngine's, whose own pickles load in no other version of it."""
 
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 import symengine as se
 
-from symtori.core import sinc
-from symtori.core.substitution import applied
+from symtori.core.substitution import ELEMENTARY, applied
 from symtori.core.symbolic import Expression, kind_of
 
-# A kind, and its name, its integers, or the places of its operands among the earlier rows.
-_Row = tuple[str, str | tuple[int, ...]]
+if TYPE_CHECKING:
+    import sympy
+
+# A kind, and its name, its integers, or the places of its operands among the earlier rows. What is
+# not elementary, such as f(a) or besselj(0, a), goes as SymPy has it.
+_Row: TypeAlias = "tuple[str, str | tuple[int, ...] | sympy.Expr]"
 _CONSTANTS = {str(c): c for c in (se.pi, se.E, se.EulerGamma, se.GoldenRatio, se.Catalan)}
 
 
@@ -22,10 +27,12 @@ def _rows(expression: Expression) -> list[_Row]:
                 rows.append(("rational", (int(node.p), int(node.q))))
             elif not node.args:
                 rows.append(("symbol" if node.is_Symbol else "constant", str(node)))
+            elif kind_of(node) in ELEMENTARY:
+                rows.append((kind_of(node), tuple(map(place, node.args))))
             else:
-                undefined = isinstance(node, se.FunctionSymbol) and kind_of(node) != sinc.NAME
-                kind = f"{node.get_name()}()" if undefined else kind_of(node)
-                rows.append((kind, tuple(map(place, node.args))))
+                import sympy
+
+                rows.append(("sympy", sympy.sympify(node)))
             places[node] = len(rows) - 1
         return places[node]
 
@@ -40,11 +47,12 @@ def _expression(rows: list[_Row]) -> Expression:
             nodes.append(se.Symbol(data) if kind == "symbol" else _CONSTANTS[data])
         elif kind == "rational":
             nodes.append(se.Rational(*data))
+        elif kind == "sympy":
+            nodes.append(se.sympify(data))
         else:
             operands = [nodes[place] for place in data]
-            nodes.append(
-                se.Function(kind[:-2])(*operands) if kind.endswith("()") else applied(kind, *operands)
-            )
+            is_undefined = kind.endswith("()")  # as release 0.2 wrote it
+            nodes.append(se.Function(kind[:-2])(*operands) if is_undefined else applied(kind, *operands))
     return nodes[-1]
 
 

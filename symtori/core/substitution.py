@@ -1,20 +1,22 @@
 """Functions, powers and substitution in SymEngine, with guards where it is wrong or would kill the process.
 
 SymEngine evaluates as it builds. Its table for the inverse sine has wrong entries, its atan2 mistakes signs,
-and it hands any power of a whole number to GMP, which aborts if that is too large.
+and it hands any power of a whole number to GMP, which aborts if that is too large. It leaves the functions
+that it lacks to SymPy, and crashes if SymPy raises.
 """
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 
 import symengine as se
 
 from symtori.core import sinc
 from symtori.core.display import brief
-from symtori.core.evaluation import accurate_value, evaluate
+from symtori.core.evaluation import ANALYTIC_FUNCTIONS, accurate_value, evaluate
 from symtori.core.precision import working_precision
-from symtori.core.symbolic import Expression, Operand, kind_of
+from symtori.core.symbolic import Expression, Operand, is_number, kind_of
 from symtori.errors import InputError, LimitError
 
 MOST_BITS = 4_000_000
@@ -27,6 +29,13 @@ _OF_RECIPROCAL = {
 }  # fmt: skip
 _EXPONENTIAL = {"sinh", "cosh"}
 _INFINITE = {"ComplexInfinity", "Infinity", "NegativeInfinity", "NaN"}
+ELEMENTARY = {*ANALYTIC_FUNCTIONS, *_OF_RECIPROCAL, "Add", "Mul", "Pow", "Abs", "atan2", sinc.NAME}
+# Any other function may count up to its argument, as gamma and zeta do.
+_QUICK = {
+    "AppliedUndef", "Piecewise", "Heaviside", "KroneckerDelta",
+    "Max", "Min", "Mod", "floor", "ceiling", "sign",
+}  # fmt: skip
+_LARGEST_ARGUMENT = 1000
 
 
 def _bits(node: Expression) -> float:
@@ -96,14 +105,14 @@ def power(base: Expression, exponent: Expression) -> Expression:
             factors = base.args if base.is_Mul else (base,)
             if size > 1 and size * sum(_bits(f) for f in factors if not f.free_symbols) > MOST_BITS:
                 raise _too_large(base, part)
-        elif not base.free_symbols and not exponent.free_symbols:
+        elif is_number(base) and is_number(exponent):
             _check_growth(base, exponent)
     return se.Pow(base, exponent)
 
 
 def _angle(y: Expression, x: Expression) -> Expression:
     """atan2. Each form is taken only where it holds, so that SymEngine never has to tell the quadrant."""
-    if x.free_symbols or y.free_symbols:
+    if not (is_number(x) and is_number(y)):
         node = se.atan2(y, x)
         # It cancels the symbol in atan2(x, x), whose sign it cannot know.
         return node if kind_of(node) == "atan2" else 2 * se.atan(y / (se.sqrt(x * x + y * y) + x))
@@ -136,7 +145,7 @@ def _is_radical(node: Expression) -> bool:
 
 def _sinc_derivative(order: Expression, u: Expression) -> Expression:
     """At a constant other than zero it is elementary, by Leibniz's rule for sin(u) / u."""
-    if u.free_symbols:
+    if not is_number(u):
         return sinc.sinc_derivative_at(order, u)
     if accurate_value(u, 64) == 0:
         return sinc.sinc_derivative_at(order, se.Integer(0))
@@ -170,15 +179,15 @@ def applied(kind: str, *arguments: Expression) -> Expression:
         return _angle(*arguments)
     if kind == sinc.NAME:
         return _sinc_derivative(*arguments)
-    if kind == "atan" and not arguments[0].free_symbols:
+    if kind == "atan" and is_number(arguments[0]):
         return _inverse_tangent(arguments[0])
     if kind == "acot" and arguments[0] == 0:
         return se.pi / 2
     if kind in _OF_RECIPROCAL:
         return applied(_OF_RECIPROCAL[kind], finite(1 / arguments[0]))
-    if kind in ("asin", "acos") and not arguments[0].free_symbols:
+    if kind in ("asin", "acos") and is_number(arguments[0]):
         return _inverse_sine(kind, arguments[0])
-    if kind in _EXPONENTIAL and not arguments[0].free_symbols:
+    if kind in _EXPONENTIAL and is_number(arguments[0]):
         _check_growth(se.E, se.sqrt(arguments[0] ** 2))
     return getattr(se, kind)(*arguments)
 
@@ -188,6 +197,47 @@ def finite(node: Expression) -> Expression:
     if kind_of(node) in _INFINITE:
         raise InputError("a term is infinite or undefined")
     return node
+
+
+def _of_sympy(node: Expression) -> bool:
+    """Whether it is a function that SymEngine leaves to SymPy, other than our own."""
+    return type(node).__name__ == "PyFunction" and kind_of(node) != sinc.NAME
+
+
+def _special(node: Expression, arguments: tuple[Expression, ...]) -> Expression:
+    """A node that is not elementary, such as f(a) or gamma(a), with other arguments."""
+    kind = kind_of(node)
+    if isinstance(node, se.Function) and kind not in _QUICK:
+        for argument in arguments:
+            if argument.is_Rational and _magnitude(argument) > _LARGEST_ARGUMENT:
+                raise LimitError(
+                    f"the term {brief(node)} gets the argument {brief(argument)}, past {_LARGEST_ARGUMENT}"
+                )
+    try:
+        if _of_sympy(node):
+            import sympy
+
+            return se.sympify(sympy.sympify(node).func(*map(sympy.sympify, arguments)))
+        if isinstance(node, se.FunctionSymbol):
+            return node.func(*arguments)
+        return node.xreplace(dict(zip(node.args, arguments, strict=True)))
+    except (ArithmeticError, RuntimeError, TypeError, ValueError, se.SympifyError) as error:
+        raise InputError(str(error)) from None
+
+
+def differentiated(expression: Expression, symbol: Expression) -> Expression:
+    """The derivative of an expression that may hold any function."""
+    functions = expression.atoms(se.FunctionSymbol)
+    for node in sorted((f for f in functions if _of_sympy(f) and symbol in f.free_symbols), key=str):
+        import sympy
+
+        with suppress(RuntimeError, TypeError, ValueError, se.SympifyError):
+            # SymEngine would ask again for a derivative that SymPy leaves undone, until the stack is full.
+            if not (slope := sympy.sympify(node).diff(sympy.sympify(symbol))).has(sympy.Derivative):
+                se.sympify(slope)
+                continue
+        raise InputError(f"the derivative of {brief(node)} by {symbol} is not known")
+    return expression.diff(symbol)
 
 
 class Substitution:
@@ -208,10 +258,10 @@ class Substitution:
         if after == before:
             return node
         kind = kind_of(node)
-        if not hasattr(se, kind) and kind != sinc.NAME:
-            return node.xreplace(dict(zip(before, after, strict=True)))
+        if kind in ("Derivative", "Subs"):  # SymEngine would take d/da f(a, b) to d/db f(b, b)
+            raise InputError(f"the term {brief(node)} is a derivative; substitute before you differentiate")
         try:
-            return finite(applied(kind, *after))
+            return finite(applied(kind, *after) if kind in ELEMENTARY else _special(node, after))
         except InputError:
             raise InputError(f"the term {brief(node)} has no finite real value there") from None
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Protocol, TypeAlias
 
+import symengine as se
+
 Operand: TypeAlias = "Expression | int"
 
 
@@ -47,3 +49,8 @@ def kind_of(node: Expression) -> str:
     """The name of a node's operation, which is that of its class in both SymEngine and SymPy."""
     kind = type(node).__name__
     return node.get_name() if kind == "PyFunction" else kind
+
+
+def is_number(node: Expression) -> bool:
+    """Whether it has no symbol, and no undefined function: f(2) is a parameter as f(a) is."""
+    return not node.free_symbols and all(kind_of(f) != "AppliedUndef" for f in node.atoms(se.FunctionSymbol))

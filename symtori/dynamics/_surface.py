@@ -8,6 +8,7 @@ from symtori.core.arithmetic import float_arithmetic
 from symtori.core.display import brief
 from symtori.core.program import rounding_bounds
 from symtori.core.routines import routine
+from symtori.core.substitution import differentiated, substitute
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError
 from symtori.models.model import Model
@@ -53,7 +54,7 @@ def _modulus(
         angle = variables[i]
         if angle not in section.free_symbols:
             continue
-        slope, turned = section.diff(angle), section.xreplace({angle: angle + period})
+        slope, turned = differentiated(section, angle), substitute(section, {angle: angle + period})
         if slope.free_symbols:
             values, later = routine((section, turned), variables, arithmetic)(points)
             if (abs(later - values) > abs(values) * _EQUAL).any():
@@ -87,5 +88,7 @@ def surface(
     if (modulus := _modulus(section, variables, periods, start)) is not None:
         phase = 2 * se.pi * section / se.Abs(modulus)
         g, gate = se.sin(phase), se.cos(phase)
-    rate = se.Add(*(g.diff(z) * velocity for z, velocity in zip(variables, velocities, strict=True)))
+    rate = se.Add(
+        *(differentiated(g, z) * velocity for z, velocity in zip(variables, velocities, strict=True))
+    )
     return g, rate, *rounding_bounds([g], {}), gate

@@ -11,8 +11,8 @@ from symengine.lib.symengine_wrapper import ComplexBase
 from symtori.core.display import brief
 from symtori.core.evaluation import accurate_value
 from symtori.core.jets import ARGUMENT, CONSTANT, Grade, Jet, JetAlgebra, is_whole_power
-from symtori.core.substitution import Substitution, substitute
-from symtori.core.symbolic import Expression
+from symtori.core.substitution import Substitution, differentiated, substitute
+from symtori.core.symbolic import Expression, is_number
 from symtori.errors import InputError, LimitError
 from symtori.series.space import MOST_DEGREE, MOST_HARMONIC, PhaseSpace
 
@@ -53,7 +53,7 @@ class _Jets(JetAlgebra[Expression]):
 
     def _hide(self, value: Expression) -> Expression:
         if value not in self._hiding:
-            if not value.free_symbols and accurate_value(value, 256) == 0:
+            if is_number(value) and accurate_value(value, 256) == 0:
                 return _ZERO
             self._hiding[value] = se.Symbol(f"symtori_constant{len(self._hiding)}")
             self._hidden[self._hiding[value]] = value
@@ -80,7 +80,7 @@ class _Jets(JetAlgebra[Expression]):
 
     def _wave(self, phase: Expression, is_sine: bool) -> Expression:
         """The cosine or the sine of k.q + c, from exp(±i k.q) (cos c ± i sin c)."""
-        slopes = {wave: phase.diff(angle).expand() for angle, wave in self.waves.items()}
+        slopes = {wave: differentiated(phase, angle).expand() for angle, wave in self.waves.items()}
         if not all(slope.is_Rational for slope in slopes.values()):
             raise InputError("the argument of a sine or cosine must hold whole multiples of the angles")
         shift = substitute(phase, dict.fromkeys(self.waves, _ZERO))

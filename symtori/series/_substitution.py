@@ -9,7 +9,7 @@ import symengine as se
 
 from symtori.core.display import brief
 from symtori.core.evaluation import accurate_value
-from symtori.core.substitution import substitute
+from symtori.core.substitution import differentiated, substitute
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError, ResonanceError
 from symtori.series._conversion import (
@@ -38,7 +38,9 @@ def derivative(f: Graded, symbol: Expression) -> Graded:
     # df/dq = {f, p}, df/deta = {f, xi} and df/dxi = {f, -eta}.
     partners = dict(zip(q + eta + xi, [*p, *xi, *(-each for each in eta)], strict=True))
     if symbol not in partners:
-        return graded_from(expression_of(f, order_symbol(space)).diff(symbol), space).with_cut(f.cut)
+        return graded_from(differentiated(expression_of(f, order_symbol(space)), symbol), space).with_cut(
+            f.cut
+        )
     f, partner = together(f, graded_from(partners[symbol], space))
     with f.space.domain.working():
         return bracket(f, partner)

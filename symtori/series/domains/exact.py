@@ -19,7 +19,7 @@ from symtori.core.evaluation import accurate_value
 from symtori.core.names import merged_symbols
 from symtori.core.precision import Numbers
 from symtori.core.substitution import substitute
-from symtori.core.symbolic import Expression
+from symtori.core.symbolic import Expression, is_number
 from symtori.errors import InputError, ResonanceError
 from symtori.series.domains._algebraic import Algebraic, Encoded, Radical, Root, Rows
 from symtori.series.domains._constants import atoms
@@ -157,7 +157,7 @@ class Exact(Extension, Domain):
             if now.is_negative:
                 raise InputError(f"this result holds for {condition} > 0, and so not for {given}")
         for atom in self.parameters:
-            if atom.free_symbols and not (now := substitute(atom, values)).free_symbols:
+            if atom.free_symbols and is_number(now := substitute(atom, values)):
                 accurate_value(now, 64)
         start = Exact(
             self.number_field,
