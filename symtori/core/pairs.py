@@ -93,10 +93,9 @@ def _floats(pairs: np.ndarray, context: mpmath.MPContext, bits: int) -> np.ndarr
 
 def unpaired(values: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
     """A kernel's array in the numbers of `arithmetic`."""
-    if not isinstance(values, PairArray):
-        return values
-    assert isinstance(arithmetic, BigFloats)
-    return _floats(values, arithmetic.context, arithmetic.bits)
+    if isinstance(values, PairArray) and isinstance(arithmetic, BigFloats):
+        return _floats(values, arithmetic.context, arithmetic.bits)
+    return values
 
 
 def exported(values: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:

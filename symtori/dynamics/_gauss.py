@@ -143,7 +143,7 @@ class Run:
         deepest: int = _DEEPEST,
         level: int = 0,
     ) -> None:
-        self.flow, self._section = flow, section
+        self.flow = flow
         arithmetic, state = flow.arithmetic, flow.points(x, y)
         self._on_pairs = on_pairs = (
             flow.takes_pairs
@@ -220,10 +220,12 @@ class Run:
             count -= written
             yield rows[:written]
 
-    def crossings(self, direction: int, count: int, wait: float) -> Iterator[np.ndarray]:
-        """Likewise (x, y, t) at crossings; see `kernel.Section`. A time `wait` with none ends it."""
-        arithmetic, values = self.flow.arithmetic, self._section
-        assert values is not None
+    def crossings(self, values: Routine, direction: int, count: int, wait: float) -> Iterator[np.ndarray]:
+        """Likewise (x, y, t) at crossings of the run's section, whose `values` are as in `kernel.Section`.
+
+        A time `wait` with none ends it.
+        """
+        arithmetic = self.flow.arithmetic
         value, _, rounding, _ = values(self.state)
         # A start on the section is no crossing, on whichever side rounding has put it.
         value = value if abs(value) > ROUNDING * arithmetic.epsilon * rounding else 0

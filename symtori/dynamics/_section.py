@@ -156,8 +156,9 @@ def _cross(
         if not len(rough.rows):
             return rough
         wait = min(wait, _PATIENCE_ABOVE * np.diff(rough.rows[:, -1], prepend=0).max())
-    orbit = numerical.started(x, y, step, section=numerical.flow.routine(values))
-    pieces = orbit.crossings(direction, count, wait)
+    section = numerical.flow.routine(values)
+    orbit = numerical.started(x, y, step, section=section)
+    pieces = orbit.crossings(section, direction, count, wait)
     return _Found(_gathered(numerical, pieces, 2 * len(x) + 1, bar), orbit.escape_time, wait, orbit.passed)
 
 

@@ -15,7 +15,6 @@ from symtori.core.precision import to_arb, working_precision
 from symtori.core.symbolic import Expression
 from symtori.series.domains.exact import Encoded, Exact, Radical, Root, Rows
 from symtori.series.domains.number_field import VALUE_BITS, Element, NumberField, polynomial_of
-from symtori.series.domains.protocol import Domain
 from symtori.series.domains.symbols import as_sympy
 from symtori.storage._expressions import (
     read_expression,
@@ -44,8 +43,7 @@ def _read_element(node: Node, degree: int) -> Element:
     return tuple(item.parsed(parse_rational) for item in items)
 
 
-def write_exact_domain(domain: Domain) -> JsonObject:
-    assert isinstance(domain, Exact)
+def write_exact_domain(domain: Exact) -> JsonObject:
     field = domain.number_field
     saved: JsonObject = {
         "type": "exact",
@@ -214,11 +212,9 @@ def _read_value(domain: Exact, node: Node) -> Encoded:
     return ((numerator, tuple(roots)),)
 
 
-def write_exact_values(domain: Domain, values: np.ndarray) -> Json:
-    assert isinstance(domain, Exact)
+def write_exact_values(domain: Exact, values: np.ndarray) -> Json:
     return [_write_value(len(domain.roots), value) for value in domain.encode(values)]
 
 
-def read_exact_values(domain: Domain, values: Node) -> np.ndarray:
-    assert isinstance(domain, Exact)
+def read_exact_values(domain: Exact, values: Node) -> np.ndarray:
     return domain.decode([_read_value(domain, value) for value in values.items()])

@@ -1,6 +1,7 @@
 """Series in a file. Those of one result share their variables, which are written once."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from symtori.storage._numbers import binary_text, binary_texts, mantissa_and_exp
 from symtori.storage._symbols import read_assumptions, write_assumptions
 from symtori.storage._version import gained, needs_version
 
+if TYPE_CHECKING:
+    from symtori.series.domains.exact import Exact
+
 _PARTS = ("real", "imaginary")
 _LARGEST_SCALE_EXPONENT = 10**6
 _LARGEST_EXPONENT = 100_000
@@ -27,8 +31,12 @@ _WORK_OF_A_BLOCK = 40_000
 _BYTES_OF_A_RING = 100  # for each two pairs of variables
 
 
+def _is_exact(domain: Domain) -> TypeGuard["Exact"]:
+    return domain.is_exact
+
+
 def _write_domain(domain: Domain) -> JsonObject:
-    if domain.is_exact:
+    if _is_exact(domain):
         from symtori.storage._exact import write_exact_domain
 
         return write_exact_domain(domain)
@@ -45,7 +53,7 @@ def _read_domain(node: Node) -> Domain:
 
 
 def _write_values(domain: Domain, values: np.ndarray) -> Json:
-    if domain.is_exact:
+    if _is_exact(domain):
         from symtori.storage._exact import write_exact_values
 
         return write_exact_values(domain, values)
@@ -53,7 +61,7 @@ def _write_values(domain: Domain, values: np.ndarray) -> Json:
 
 
 def _read_values(domain: Domain, node: Node) -> np.ndarray:
-    if domain.is_exact:
+    if _is_exact(domain):
         from symtori.storage._exact import read_exact_values
 
         return read_exact_values(domain, node)

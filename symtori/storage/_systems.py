@@ -15,7 +15,7 @@ from symtori.models.springs import ENDS
 from symtori.models.system import system_of
 from symtori.series.domains.symbols import Symbols
 from symtori.storage._expressions import effort_of, read_expression, write_expression
-from symtori.storage._nodes import Node
+from symtori.storage._nodes import BadValue, Node
 from symtori.storage._numbers import binary_text
 from symtori.storage._symbols import read_assumptions, write_assumptions
 from symtori.storage._version import gained, needs_version
@@ -31,9 +31,10 @@ def write_system(system: HamiltonianSystem) -> JsonObject:
         record: JsonObject = {"type": "fpu_chain", "N": model.N, **couplings}
     elif isinstance(model, LatticeModel):
         record = {"type": "lattice", **_write_lattice(model)}
-    else:
-        assert isinstance(model, DefinedModel)
+    elif isinstance(model, DefinedModel):
         record = {"type": "hamiltonian", **_write_definition(model.definition)}
+    else:
+        raise BadValue(f"the format has no place for a system of the class {type(system).__name__}")
     record["assumptions"] = write_assumptions(model.sympy_symbols)
     return record | gained(rounding=model.rounding and binary_text(model.rounding))
 

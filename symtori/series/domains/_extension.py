@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from math import lcm, prod
 from operator import add, mul
-from typing import Self, TypeVar
+from typing import Self, TypeVar, cast
 
 import symengine as se
 from flint import fmpq
@@ -133,9 +133,8 @@ class Extension(Signs):
         return {}
 
     def moved(self, value: Algebraic) -> Algebraic:
-        source = value.algebra
+        source = cast(Extension, value.algebra)  # its base classes are never made on their own
         if id(source) not in self._homomorphisms:
-            assert isinstance(source, Extension)
             self._homomorphisms[id(source)] = source, None if source == self else self.homomorphism(source)
         image = self._homomorphisms[id(source)][1]
         return image(value) if image else Algebraic(self, value.raw)
