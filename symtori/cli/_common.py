@@ -13,7 +13,7 @@ from typer.models import OptionInfo
 
 import symtori as st
 from symtori.core.json_values import Json
-from symtori.core.paths import require_distinct, writable_file
+from symtori.core.paths import require_distinct, writable_file, write_figure
 from symtori.core.precision import digits
 from symtori.core.results import Record, known_fields
 from symtori.errors import InputError
@@ -117,7 +117,9 @@ def write_plot(
         figure = Figure(layout="constrained")
         result.plot(figure.subplots())
         try:
-            figure.savefig(path, dpi=dpi)
+            write_figure(figure, path, dpi=dpi)
+        except InputError:
+            raise
         except ValueError as error:
             raise InputError(f"cannot write {path}: {error}") from None
 

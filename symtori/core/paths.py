@@ -1,13 +1,33 @@
-"""Users' paths, checked before the work starts."""
+"""Users' paths, checked before the work starts, and the files that are written there."""
 
+import io
 import os
 import secrets
+import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from symtori.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class WriteError(InputError, OSError):
+    """A file cannot be written, as on a full disk. It has the `errno` of its cause."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def write_error(name: object, cause: OSError, advice: str = "") -> WriteError:
+    """The error for a file, with the `advice` in sentences after it."""
+    error = WriteError(f"cannot write {name}: {cause.strerror or cause}{advice and '. '}{advice}")
+    error.errno, error.strerror = cause.errno, cause.strerror
+    return error
 
 
 def checked_path(path: object, name: str = "path", kind: str = "file") -> Path:
@@ -20,7 +40,7 @@ def checked_path(path: object, name: str = "path", kind: str = "file") -> Path:
     return Path(os.path.expanduser(text))
 
 
-def draft_beside(target: Path) -> Path:
+def _draft_beside(target: Path) -> Path:
     """An unused name in the same folder, for a file that will be renamed to `target` once it is complete."""
     return target.with_name(f".symtori-{secrets.token_hex(8)}.tmp")
 
@@ -42,7 +62,7 @@ def _obstacle(file: Path, by_draft: bool) -> str | None:
     try:
         with suppress(FileNotFoundError):
             os.stat(target)  # a name that is too long, or a loop of links
-        (draft := draft_beside(target)).touch(exist_ok=False)
+        (draft := _draft_beside(target)).touch(exist_ok=False)
         draft.unlink()
     except OSError as error:
         return error.strerror or str(error)
@@ -55,6 +75,37 @@ def writable_file(path: object, name: str = "path", by_draft: bool = False) -> P
     if cause := _obstacle(file, by_draft):
         raise InputError(f"cannot write {file if name == 'path' else f'{name} {file}'}: {cause}")
     return file
+
+
+def write_file(path: Path, *pieces: bytes) -> None:
+    """Put a file in the place of `path` in one step, so that a failure leaves the older one whole.
+
+    `path` must have passed `writable_file`: a rename would replace a device, and ignore a write protection.
+    In a folder that takes no new file, the older one is written over.
+    """
+    target = Path(os.path.realpath(path))
+    draft = _draft_beside(target) if os.access(target.parent, os.W_OK) else None
+    try:
+        with open(draft or target, "xb" if draft else "wb") as file:
+            file.writelines(pieces)
+            file.flush()
+            os.fsync(file.fileno())
+        if draft:
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+    except OSError as error:
+        raise write_error(path, error) from None
+    finally:
+        if draft:
+            with suppress(OSError):  # it is gone, or could not be made
+                draft.unlink()
+
+
+def write_figure(figure: "Figure", path: Path, **options: object) -> None:
+    """Likewise a figure, in the format that the name ends in. The `options` are those of `savefig`."""
+    figure.savefig(content := io.BytesIO(), format=path.suffix[1:].lower(), **options)  # type: ignore[arg-type]
+    write_file(path, content.getvalue())
 
 
 def require_distinct(files: Mapping[str, Path | None]) -> None:

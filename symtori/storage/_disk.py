@@ -2,15 +2,12 @@
 
 import gzip
 import json
-import os
-import shutil
 import zlib
-from contextlib import suppress
 from io import BufferedReader
 from pathlib import Path
 
 from symtori.core.json_values import Json
-from symtori.core.paths import draft_beside
+from symtori.core.paths import write_file
 from symtori.errors import InputError
 from symtori.storage._allowance import Allowance
 
@@ -25,26 +22,10 @@ _PADDING = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"  # byte-order marks and white spac
 
 
 def write_text(text: bytes, path: Path) -> None:
-    """Put `text` in the place of `path` in one step; compressed, unless the name ends in .json.
-
-    `path` must have passed `writable_file`: a rename would replace a device, and ignore a write protection.
-    """
-    content = text if path.suffix.lower() == ".json" else gzip.compress(text, compresslevel=4, mtime=0)
-    target = Path(os.path.realpath(path))
-    draft = draft_beside(target)
-    try:
-        with open(draft, "xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):  # the draft is gone, or could not be made
-            draft.unlink()
+    """Put `text` in the place of `path` in one step; compressed, unless the name ends in .json."""
+    write_file(
+        path, text if path.suffix.lower() == ".json" else gzip.compress(text, compresslevel=4, mtime=0)
+    )
 
 
 def foreign(path: Path) -> InputError:

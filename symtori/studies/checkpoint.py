@@ -3,10 +3,12 @@
 import json
 import os
 import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import IO
 
 from symtori.core.json_values import Json, JsonObject
-from symtori.core.paths import writable_file
+from symtori.core.paths import writable_file, write_error
 from symtori.core.version import VERSION
 from symtori.errors import InputError
 
@@ -32,6 +34,20 @@ def _line(record: JsonObject) -> bytes:
     return json.dumps(record, allow_nan=False).encode() + b"\n"
 
 
+def _append(path: Path, line: bytes) -> None:
+    """Add a whole line or none of it: the next would run into a part, and be lost with it."""
+    with path.open("ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while line:
+                line = line[file.write(line) :]
+            os.fsync(file.fileno())
+        except OSError:
+            with suppress(OSError):
+                file.truncate(size)
+            raise
+
+
 class Checkpoint:
     """The results so far by case, each on disk before `add` returns; without a path, only in memory.
 
@@ -54,10 +70,13 @@ class Checkpoint:
     def add(self, case: str, result: Json) -> None:
         """Keep the result of a case."""
         if self.path is not None:
-            with self.path.open("ab") as file:
-                file.write(_line({"case": case, "result": result, "crc32": _checksum(case, result)}))
-                file.flush()
-                os.fsync(file.fileno())
+            try:
+                _append(self.path, _line({"case": case, "result": result, "crc32": _checksum(case, result)}))
+            except OSError as error:
+                advice = (
+                    f"The cases in it ({len(self.results)}) are kept, and the same call goes on from them"
+                )
+                raise write_error(f"checkpoint {self.path}", error, advice) from None
         self.results[case] = result
 
     def _resume(self, file: IO[bytes], settings: JsonObject) -> None:

@@ -2,8 +2,11 @@
 
 import csv
 import io
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+
+from symtori.core.paths import write_file
 
 
 def csv_text(rows: Iterable[Mapping[str, object]]) -> str:
@@ -18,4 +21,4 @@ def csv_text(rows: Iterable[Mapping[str, object]]) -> str:
 
 def write_table(text: str, path: Path) -> None:
     """Spreadsheets see UTF-8 only after a byte-order mark. ASCII gets none, as it would trip up scripts."""
-    path.write_text(text, encoding="ascii" if text.isascii() else "utf-8-sig")
+    write_file(path, text.replace("\n", os.linesep).encode("ascii" if text.isascii() else "utf-8-sig"))
