@@ -4,7 +4,9 @@ Each subcommand has a module of its own, with a function `command`. `_common` ha
 that they share.
 """
 
+import errno
 import io
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -67,9 +69,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings(), _printing_anything():
         warnings.showwarning = lambda message, *_, **__: _say("warning", message)
         try:
-            return _app(arguments, prog_name="symtori", standalone_mode=False) or 0
+            status = _app(arguments, prog_name="symtori", standalone_mode=False) or 0
+            print(end="", flush=True)
+            return status
         except (InputError, LimitError, OSError) as error:
-            _say("error", error)
+            is_output = type(error) is OSError and error.errno == errno.ENOSPC and not error.filename
+            _say("error", f"cannot write the output: {os.strerror(errno.ENOSPC)}" if is_output else error)
             return BAD_INPUT
         except SymtoriError as error:
             _say("error", error)

@@ -61,10 +61,10 @@ def _run_on(executor: Executor, jobs: Mapping[str, Job], keep: _Keep) -> _Errors
         while running:
             collect(finished.get())
     finally:
-        for case, future in running.items():
+        # All are cancelled first, since a full disk makes `keep` raise.
+        for case, future in [pair for pair in running.items() if not pair[1].cancel()]:
             if future.done() and not future.cancelled() and future.exception() is None:
                 keep(case, future.result())
-            future.cancel()
     return errors
 
 

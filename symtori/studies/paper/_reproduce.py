@@ -5,7 +5,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from symtori.core import inputs
-from symtori.core.paths import checked_path, made_folder, require_distinct, writable_file
+from symtori.core.paths import (
+    checked_path,
+    made_folder,
+    require_distinct,
+    writable_file,
+    write_figure,
+    write_file,
+)
 from symtori.errors import InputError
 from symtori.studies.checkpoint import Checkpoint
 from symtori.studies.executors import checked_executor
@@ -145,8 +152,8 @@ def reproduce(
         for table in part.tables:
             _write_table(folder / f"figure{number}_{table}.csv", getattr(study, table))
         figure = getattr(_figures, part.drawing)(study)
-        figure.savefig(folder / f"figure{number}.png", dpi=130)
-        figure.savefig(folder / f"figure{number}.pdf", metadata={"CreationDate": None})
+        write_figure(figure, folder / f"figure{number}.png", dpi=130)
+        write_figure(figure, folder / f"figure{number}.pdf", metadata={"CreationDate": None})
         for findings, about, blind in part.groups:
             claims += [claim(number, finding, about, blind) for finding in findings(study)]
     report = Reproduction(
@@ -158,6 +165,6 @@ def reproduce(
         cases=len(study.cases),
         resumed=len(study.cases - study.computed),
     )
-    (folder / "report.csv").write_text(csv_text(map(Claim._asdict, claims)), encoding="utf-8-sig")
-    (folder / "report.md").write_text(report.markdown(), encoding="utf-8")
+    write_file(folder / "report.csv", csv_text(map(Claim._asdict, claims)).encode("utf-8-sig"))
+    write_file(folder / "report.md", report.markdown().encode())
     return report
