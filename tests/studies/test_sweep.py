@@ -130,6 +130,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="this system cannot stop a process")
 @pytest.mark.parametrize("where", ["locally", "on Dask"])
 def test_a_killed_sweep_resumes_to_the_rows_of_one_that_ran_through(where, tmp_path, request):
     cluster = request.getfixturevalue("cluster") if where == "on Dask" else None
