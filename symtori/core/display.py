@@ -1,6 +1,5 @@
 """How results show themselves: one summary, as text in a terminal and as a table in a notebook."""
 
-import html
 import math
 import re
 import sys
@@ -12,6 +11,7 @@ import numpy as np
 from flint import fmpq
 from mpmath import libmp
 
+from symtori.core.markup import html_text
 from symtori.core.precision import Real, rounded
 
 if TYPE_CHECKING:
@@ -92,5 +92,5 @@ def aligned(title: str, rows: list[tuple[str, str]]) -> str:
 def html_table(title: str, rows: list[tuple[str, str]]) -> str:
     """The same for a notebook."""
     cell = '<td style="text-align:left">{}</td>'
-    body = "".join(f"<tr>{''.join(cell.format(html.escape(text)) for text in row)}</tr>" for row in rows)
-    return f'<table><tr><th colspan="2" style="text-align:left">{html.escape(title)}</th></tr>{body}</table>'
+    body = "".join(f"<tr>{''.join(cell.format(html_text(text)) for text in row)}</tr>" for row in rows)
+    return f'<table><tr><th colspan="2" style="text-align:left">{html_text(title)}</th></tr>{body}</table>'

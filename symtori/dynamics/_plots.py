@@ -6,14 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symtori.core.display import labelled_axes
+from symtori.core.markup import plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _plain(name: object) -> str:
-    """matplotlib would read what stands between dollar signs as a formula."""
-    return str(name).replace("$", r"\$")
 
 
 def mode_energies(ax: "Axes | None", times: np.ndarray, energies: np.ndarray, modes: Sequence[int]) -> "Axes":
@@ -27,7 +23,7 @@ def mode_energies(ax: "Axes | None", times: np.ndarray, energies: np.ndarray, mo
 def coordinates(ax: "Axes | None", times: np.ndarray, x: np.ndarray, names: Sequence[object]) -> "Axes":
     ax = labelled_axes(ax, "time", "coordinate")
     for name, values in zip(names, x.T, strict=False):
-        ax.plot(times, values, linewidth=1, label=_plain(name))
+        ax.plot(times, values, linewidth=1, label=plot_label(name))
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
@@ -36,7 +32,7 @@ def section(
     ax: "Axes | None", points: np.ndarray, names: Sequence[object], style: dict[str, object]
 ) -> "Axes":
     """`points` is [orbit, crossing, axis]. The more points, the finer they are drawn."""
-    ax = labelled_axes(ax, *map(_plain, names))
+    ax = labelled_axes(ax, *map(plot_label, names))
     size = float(np.clip(150 / np.sqrt(points[..., 0].size), 1, 5))
     for orbit in points:
         (dots,) = ax.plot(*orbit.T, ".", markersize=size, markeredgewidth=0, rasterized=True)

@@ -5,6 +5,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from symtori.core import inputs
+from symtori.core.markup import plot_label
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError, NotEllipticError
 from symtori.models.model import Model
@@ -78,9 +79,7 @@ def _axes(ax: Axes | None, variables: list[Expression]) -> Axes:
     if is_solid != (ax.name == "3d"):
         kind = 'with projection="3d"' if is_solid else "that are flat"
         raise InputError(f"{len(variables)} variables need Axes {kind}")
-    # matplotlib would read what stands between dollar signs as a formula.
-    labels = (str(variable).replace("$", r"\$") for variable in variables)
-    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
+    ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), map(plot_label, variables), strict=False)))
     return ax
 
 

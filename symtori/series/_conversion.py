@@ -10,12 +10,13 @@ import symengine as se
 
 from symtori.core import inputs
 from symtori.core.floats import margin
-from symtori.core.precision import fraction_of
+from symtori.core.precision import DOUBLE, fraction_of
 from symtori.core.reading import Reader
 from symtori.core.substitution import substitute
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError
 from symtori.series._expansion import Monomial, coefficients
+from symtori.series._lost_terms import ABSORBED_BITS, warn_of_lost_terms, warn_of_underflow
 from symtori.series.block import Block
 from symtori.series.domains.numerical import numerical_domain
 from symtori.series.domains.protocol import Domain
@@ -26,8 +27,6 @@ from symtori.series.terms import Terms
 
 # Its powers mark the orders of a series that has no small parameter.
 ORDER = se.Symbol("symtori_order")
-# The guard bits absorb a spread of so many bits among the coefficients of a block.
-_ABSORBED_BITS = 16
 _MOST_EXTRA_BITS = 4096
 
 
@@ -133,9 +132,17 @@ def order_symbol(space: PhaseSpace) -> Expression:
 
 
 def graded_from(
-    expression: Expression, space: PhaseSpace, degree: int | None = None, steps: int | None = None
+    expression: Expression,
+    space: PhaseSpace,
+    degree: int | None = None,
+    steps: int | None = None,
+    *,
+    checked: bool = False,
 ) -> Graded:
-    """An expression in the variables of `space` and its `order_symbol`, over the domain that this takes."""
+    """An expression in the variables of `space` and its `order_symbol`, over the domain that this takes.
+
+    A `checked` one is the user's and holds no round-off, so a term that rounding spoils brings a warning.
+    """
     if max(degree or 0, steps or 0) > MOST_DEGREE:
         raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
     table = coefficients(expression, space, order_symbol(space), degree, steps)
@@ -145,7 +152,12 @@ def graded_from(
         space = _wide_enough(space, _real_blocks(space, table))
     space, blocks = without_parameters(space), _real_blocks(space, table)
     with space.domain.working():
-        return Graded(space, {k: Block.of(space.ring, stored_form(space, t)) for k, t in blocks.items()})
+        f = Graded(space, {k: Block.of(space.ring, stored_form(space, t)) for k, t in blocks.items()})
+    if checked and not space.domain.is_exact:
+        warn_of_lost_terms(f, {key: [terms] for key, terms in blocks.items()})
+    if checked and space.domain.precision == DOUBLE:
+        warn_of_underflow(table.values())
+    return f
 
 
 def _real_blocks(space: PhaseSpace, table: dict[Monomial, Expression]) -> dict[Key, Terms]:
@@ -167,7 +179,7 @@ def _wide_enough(space: PhaseSpace, blocks: dict[Key, Terms]) -> PhaseSpace:
             spread, degree + np.ptp(domain.log_sizes(terms.values) + log_units(space, terms.exponents))
         )
     wider = numerical_domain(domain.precision or 0, min(math.ceil(spread), _MOST_EXTRA_BITS))
-    return space if wider.bits <= domain.bits + _ABSORBED_BITS else replace(space, domain=wider)
+    return space if wider.bits <= domain.bits + ABSORBED_BITS else replace(space, domain=wider)
 
 
 def constants_of(domain: Domain, values: np.ndarray) -> list[Expression]:

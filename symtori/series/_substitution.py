@@ -46,8 +46,11 @@ def derivative(f: Graded, symbol: Expression) -> Graded:
         return bracket(f, partner)
 
 
-def substituted(f: Graded, values: Values, space: PhaseSpace) -> Graded:
-    """f with all `values` put in at once. `space` is that of f, with their symbols and their rounding."""
+def substituted(f: Graded, values: Values, space: PhaseSpace, checked: bool = False) -> Graded:
+    """f with all `values` put in at once. `space` is that of f, with their symbols and their rounding.
+
+    `checked` is as in `graded_from`.
+    """
     if space.rounding:
         _refuse_resonance(f, values, space)
     constants = {
@@ -59,23 +62,23 @@ def substituted(f: Graded, values: Values, space: PhaseSpace) -> Graded:
         if constants and all(new.free_symbols.isdisjoint(others) for new in constants.values()):
             g = _with_parameters(f, constants, space) if space.domain.is_exact else f
             return (
-                _by_expression(g, others, replace(g.space, sympy_symbols=space.sympy_symbols))
+                _by_expression(g, others, replace(g.space, sympy_symbols=space.sympy_symbols), checked)
                 if others
                 else g
             )
         _refuse_resonance(f, values, space)
-        return _by_expression(f, values, space)
+        return _by_expression(f, values, space, checked)
     except ResonanceError:
         _refuse_resonance(f, values, space)
         raise
 
 
-def _by_expression(f: Graded, values: Values, space: PhaseSpace) -> Graded:
+def _by_expression(f: Graded, values: Values, space: PhaseSpace, checked: bool) -> Graded:
     order = order_symbol(space)
     if order in values and not any(order in new.free_symbols for new in values.values()):
         # The terms keep their orders when the small parameter is gone.
         values, space = {**values, order: values[order] * ORDER}, replace(space, small=None)
-    return graded_from(substitute(expression_of(f, order), values), space).with_cut(f.cut)
+    return graded_from(substitute(expression_of(f, order), values), space, checked=checked).with_cut(f.cut)
 
 
 def _with_parameters(f: Graded, values: Values, space: PhaseSpace) -> Graded:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from flint import fmpz
 
+from symtori.core.markup import for_latex
 from symtori.errors import InputError
 from symtori.series.domains.protocol import Domain, Scalar
 from symtori.series.graded import Graded
@@ -136,6 +137,10 @@ def as_text(expression: "sympy.Expr") -> str:
     return sstr(_printable(expression), full_prec=False)
 
 
+def term_text(space: PhaseSpace, row: Row) -> str:
+    return as_text(_product(sympy_number(space.domain, row.value), _monomials(space, False)(row)))
+
+
 def assumptions(space: PhaseSpace, divisors: "Sequence[sympy.Expr]") -> list[tuple[str, object]]:
     """The rows of a summary that say what an exact result has assumed of its symbols."""
     named = {
@@ -186,7 +191,9 @@ def latex(f: Graded) -> str:
     import sympy
 
     lines: list[str] = []
-    for pieces in _lines(f, lambda t: sympy.latex(_printable(t)), r"\dots", r" \quad \text{{({} terms)}}"):
+    for pieces in _lines(
+        f, lambda t: sympy.latex(for_latex(_printable(t))), r"\dots", r" \quad \text{{({} terms)}}"
+    ):
         lines.append(pieces[0])
         for piece in pieces[1:]:
             if len(lines[-1]) + len(piece) > _CHARACTERS_A_LINE:

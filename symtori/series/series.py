@@ -12,6 +12,7 @@ import symengine as se
 
 from symtori.core import inputs
 from symtori.core.display import brief
+from symtori.core.markup import for_latex
 from symtori.core.precision import Real, Vector
 from symtori.core.resonances import checked_resonances
 from symtori.core.symbolic import Expression
@@ -28,6 +29,7 @@ from symtori.series._conversion import (
     without_parameters,
 )
 from symtori.series._listing import Term, real_terms
+from symtori.series._lost_terms import check_sum
 from symtori.series._operands import are_equal, degrees_of, together
 from symtori.series._powers import power
 from symtori.series._substitution import derivative, substituted
@@ -88,6 +90,7 @@ class Series:
             degree: Cuts the Taylor expansion about 0. An action counts twice. A polynomial needs none.
             small: A symbol whose power is the order s of a term.
             precision: In bits. Without it the series is exact, and only then may it have parameters.
+                A term that it cannot hold beside far larger ones brings a `ConvergenceWarning`.
             like: In the place of the pairs, a series whose variables, precision and `small` to take.
             steps: Cuts the expansion in `small`.
 
@@ -107,7 +110,9 @@ class Series:
         expression, space = read(_plain(expr), "expr", space)
         degree, steps = _limits(degree, steps)
         cut = Cut() if like is None else like._graded.cut
-        return Series(graded_from(expression, space, degree, steps).with_cut(cut.but(degree, steps)))
+        checked = not isinstance(expr, Series) or not expr._has_round_off
+        f = graded_from(expression, space, degree, steps, checked=checked)
+        return Series(f.with_cut(cut.but(degree, steps)))
 
     @property
     def variables(self) -> "tuple[sympy.Expr, ...]":
@@ -196,7 +201,7 @@ class Series:
                 images[symbol] = expression_of(together(f, value._graded)[1], order_symbol(space))
             else:
                 images[symbol], space = read(value, f"the value of {old}", space)
-        return Series(substituted(f, images, space), self._history)
+        return Series(substituted(f, images, space, checked=not self._has_round_off), self._history)
 
     def terms(self) -> list[Term]:
         """The terms by rising degree, each a `Term`. A coefficient holds its power of `small`."""
@@ -250,7 +255,10 @@ class Series:
         term = self._operand(other, "the term")
         f, g = together(self._graded, term._graded)
         with f.space.domain.working():
-            return Series(f + g, _round_off.largest([*self._sizes.items(), *term._sizes.items()]))
+            total = f + g
+        if f.space.names:  # made by hand
+            check_sum(total, f, g, self._sizes, term._sizes)
+        return Series(total, _round_off.largest([*self._sizes.items(), *term._sizes.items()]))
 
     def __mul__(self, other: object) -> "Series":
         if not isinstance(other, Series):
@@ -311,9 +319,10 @@ class Series:
 
     # SymPy's printers would take this class for their own `Series`, of control theory.
     def _latex(self, printer: "Printer") -> str:
-        return printer._print(self.to_sympy())
+        return printer._print(for_latex(self.to_sympy()))
 
-    _pretty = _latex
+    def _pretty(self, printer: "Printer") -> str:
+        return printer._print(self.to_sympy())
 
     def __reduce__(self) -> tuple[object, ...]:
         return Series, (self._graded, self._history)
@@ -322,13 +331,17 @@ class Series:
     def _sizes(self) -> _round_off.Sizes:
         return _round_off.sizes_of(self._graded, self._history)
 
+    @property
+    def _has_round_off(self) -> bool:
+        return not self._space.domain.is_exact and len(self.chop()) < len(self)
+
     def _part(self, graded: Graded) -> "Series":
         return Series(graded, {key: size for key, size in self._history.items() if key in graded.blocks})
 
     def _times(self, factor: Expression, space: PhaseSpace) -> "Series":
         """The product with an expression. `space` is this series' own, with what `read` has added."""
         if not is_constant(factor, space):
-            return self * Series(graded_from(factor, space))
+            return self * Series(graded_from(factor, space, checked=True))
         space = without_parameters(space.over(space.domain.including([factor], space.known_symbols)))
         with space.domain.working():
             value = space.domain.array([space.domain.scalar(factor)])
@@ -337,7 +350,9 @@ class Series:
 
     def _operand(self, value: object, name: str) -> "Series":
         """A series as it is, and a number or an expression as a series like this one."""
-        return value if isinstance(value, Series) else Series(graded_from(*read(value, name, self._space)))
+        if isinstance(value, Series):
+            return value
+        return Series(graded_from(*read(value, name, self._space), checked=True))
 
     def _symbol(self, value: object, name: str) -> Expression:
         symbol = inputs.symbols([value], name)[0]

@@ -1,0 +1,85 @@
+"""The warning that a numerical series cannot hold a term beside a far larger one of its block.
+
+In the stored variables, a x² + b px² has the coefficients a + b and a - b, so the smaller one is rounded as
+the larger is.
+"""
+
+import math
+import sys
+import traceback
+import warnings
+from collections.abc import Iterable, Mapping
+from itertools import takewhile
+
+import numpy as np
+
+from symtori.core.evaluation import accurate_value
+from symtori.core.symbolic import Expression
+from symtori.errors import ConvergenceWarning
+from symtori.series import printing
+from symtori.series._round_off import Sizes
+from symtori.series.graded import Graded, Key
+from symtori.series.real_form import cartesian_form
+from symtori.series.terms import Terms, joined
+
+# The guard bits absorb a spread of so many bits among the coefficients of a block, and double may lose them.
+ABSORBED_BITS = 16
+
+
+def _warn(message: str) -> None:
+    """At the user's line, however deep the call."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
+    own = sum(1 for _ in takewhile(lambda name: name.startswith("symtori."), modules))
+    warnings.warn(message, ConvergenceWarning, stacklevel=own + 1)
+
+
+def _real_terms(f: Graded, key: Key) -> Terms:
+    return cartesian_form(f.space, [f.blocks[key].terms()] if key in f.blocks else [])
+
+
+def warn_of_lost_terms(f: Graded, summands: Mapping[Key, list[Terms]]) -> None:
+    """Compare blocks of f with the terms in real form whose sum they should be, and name the worst."""
+    domain, worst = f.space.domain, None
+    least_bits = (domain.precision or 0) - ABSORBED_BITS
+    with domain.working():
+        for key, parts in summands.items():
+            given, held = joined(parts), _real_terms(f, key)
+            errors, where = joined([given, held._replace(values=-held.values)]).grouped()
+            bits = (
+                domain.log_sizes(given.values) - domain.log_sizes(errors.values)[where[: len(given.values)]]
+            )
+            # A sum is as good as its largest summand allows.
+            best = np.full(len(errors.values), -np.inf)
+            np.maximum.at(best, where[: len(bits)], bits)
+            bits[bits < best[where[: len(bits)]]] = np.inf
+            if bits.min(initial=np.inf) < least_bits:
+                i = bits.argmin()
+                exponents, is_sine, value = (column[i] for column in given)
+                order = key[1] if f.space.small else 0
+                worst, least_bits = printing.Row(key[0], order, exponents.tolist(), is_sine, value), bits[i]
+    if worst is not None:
+        digits = int(least_bits * math.log10(2))
+        fate = f"keeps only {digits} of its digits" if digits > 0 else "is lost"
+        _warn(
+            f"at {domain.precision} bits the term {printing.term_text(f.space, worst)} {fate} beside the far "
+            "larger ones of its degree. Rescale the variables, or make the series from one expression with "
+            "precision=128 or with none"
+        )
+
+
+def warn_of_underflow(coefficients: Iterable[Expression]) -> None:
+    """Name a coefficient that is too small for a double."""
+    for value in (accurate_value(coefficient, 64) for coefficient in coefficients):
+        if value != 0 and abs(float(value)) < sys.float_info.min / 2**ABSORBED_BITS:
+            _warn(f"the coefficient {value.str(3, radius=False)} is lost at 53 bits; use precision=128")
+            return
+
+
+def check_sum(total: Graded, f: Graded, g: Graded, of_f: Sizes, of_g: Sizes) -> None:
+    """Likewise for a sum, in the blocks where the sizes of f and g are far apart."""
+    apart = [key for key in of_f.keys() & of_g.keys() if abs(of_f[key] - of_g[key]) > ABSORBED_BITS]
+    if not apart:
+        return
+    with total.space.domain.working():
+        summands = {key: [_real_terms(f, key), _real_terms(g, key)] for key in sorted(apart)}
+    warn_of_lost_terms(total, summands)
