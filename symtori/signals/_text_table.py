@@ -51,6 +51,15 @@ _NUMBERS = {
 _UNGROUPED = str.maketrans(dict.fromkeys(",.' "))
 _LEADING_ZERO = re.compile(r"0\d+|-0")
 
+# As in 1 Mar 2024, March 1st, 2024, 1. März 24 and 2024 Mar 1. A month is any word that starts like one.
+_MONTH = r"(?:jan|ene|f[eé][bv]|m[aä]r|a[pbv]r|ma[yi]|ju[nli]|a[ou][gû]|ago|sep|o[ck]t|nov|d[eéi][cz])\w*"
+_DAY = r"\d\d?(?:st|nd|rd|th|\.)?"
+SPELLED_DATE = re.compile(
+    rf"(?<![\w.])(?:\d{{4}} {_MONTH}\.?(?: {_DAY})?|(?:{_DAY}(?: de| of)?[ -]?{_MONTH}|{_MONTH}\.? {_DAY})"
+    r"\.?,?(?:(?: de)?[ -]?\d{2,4})?)(?![\w.])",
+    re.IGNORECASE,
+)
+
 Line = tuple[int, str]
 
 
@@ -59,14 +68,16 @@ class Dialect:
     delimiter: str
     decimal: str
 
-    def fields(self, line: str) -> list[str]:
+    def split(self, line: str) -> list[str]:
         if self.delimiter == " ":
             line = _RUN_TOGETHER.sub(" ", " ".join(line.split()))
         if '"' in line and len(line) < csv.field_size_limit():
-            fields = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-        else:
-            fields = line.split(self.delimiter)
-        fields = [field.strip().strip("'") for field in fields]
+            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        return line.split(self.delimiter)
+
+    def fields(self, line: str) -> list[str]:
+        """Without their padding, and without the empty ones at the end."""
+        fields = [field.strip().strip("'") for field in self.split(line)]
         while fields and not fields[-1]:
             fields.pop()
         return fields
@@ -128,9 +139,11 @@ def _sample(lines: list[Line]) -> list[Line]:
 def _dialect(lines: list[Line], decimal: str | None, one_column_possible: bool) -> Dialect:
     """The dialect under which most fields are numbers."""
     sample = [line for line in _sample(lines) if re.search(r"\d", line[1])]
+    # The numbers within a date must not speak for spaces between the columns.
+    undated = [(number, SPELLED_DATE.sub("date", line)) for number, line in sample]
     used = [d for d in _DELIMITERS if d == " " or 2 * sum(d in line for _, line in sample) > len(sample)]
     scores = {
-        (d := Dialect(delimiter, mark)): d.share_of_numbers(sample)
+        (d := Dialect(delimiter, mark)): d.share_of_numbers(undated if delimiter == " " else sample)
         for delimiter in used
         for mark in decimal or ".,"
     }
@@ -185,15 +198,18 @@ class TextTable:
         while first and self._is_damaged_row(rows[first - 1][1], under_header=first > 1):
             first -= 1
         above = rows[:first] + [(n, dialect.fields(text)) for n, text in comments if n < rows[first][0]]
-        self.headers = [fields for _, fields in sorted(above, reverse=True) if len(fields) == self.width]
-        self._rows = [row for row in rows[first:] if row[1] not in self.headers]
+        # The last columns may be headed and yet empty.
+        widths = {self.width, len(dialect.split(lines[first][1]))}
+        headers = [fields for _, fields in sorted(above, reverse=True) if len(fields) in widths]
+        self.headers = [fields[: self.width] for fields in headers if len(fields) >= self.width]
+        self._rows = [row for row in rows[first:] if row[1] not in headers]
         while not any(self._shape(self._rows[-1][1])):  # a closing note
             self._rows.pop()
         self._require_whole_numbers()
         self._require_no_preamble()
         self._spelled = cache(self._numbers)
         number, names = rows[first - 1] if first else (0, [])
-        if dialect.delimiter != " " and len(names) > 1 and not self.headers:
+        if dialect.delimiter != " " and len(names) > 1 and self.width not in map(len, headers):
             warnings.warn(
                 f"line {number} has {len(names)} fields, but the rows have {self.width}", stacklevel=3
             )

@@ -237,3 +237,71 @@ def test_command_says_which_columns_of_a_tfs_table_it_took(saved, capsys):
         "imaginary": "column 3 (Y)",
     }
     assert record["frequencies"] == pytest.approx([0.9 / 4])
+
+
+def logged(date, station, header="date,station,t,level", delimiter=","):
+    """The clean table, after a date and a station for each row. A tilde stands for a comma."""
+    rows = (f"{date(i)},{station(i)},{line}" for i, line in enumerate(LINES))
+    return (header + "\n" + "".join(rows)).replace(",", delimiter).replace("~", ",")
+
+
+DATES = [
+    "1 Mar 2024",
+    '"Mar 1~ 2024"',
+    "1st March 2024",
+    "1. März 24",
+    "2024 Mar 1",
+    "2024年3月1日",
+    "2024-03",
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("header", ["date,station,t,level", "when,site,t,level"])
+@pytest.mark.parametrize("date", DATES)
+def test_dates_and_stations_play_no_part(date, header, delimiter, saved):
+    for station in ("", "Dover", "12A", "N/A"):
+        signal, dt = st.read_signal(saved(logged(lambda _: date, lambda _: station, header, delimiter)))  # noqa: B023
+        assert (signal.tolist(), dt) == (WAVE.real.tolist(), Fraction(1, 4))
+
+
+@pytest.mark.parametrize("header", ["date,station,t,level", "a,b,t,level", "a,b,c,d"])
+@pytest.mark.parametrize("station", ["Dover", "4711"])
+@pytest.mark.parametrize(
+    "serial", [lambda _: 45352, lambda i: 45352 + i // 24, lambda i: 45352 + i, lambda i: 45352 + i / 32]
+)
+@pytest.mark.parametrize("dt", [None, "1/4"])
+def test_serial_dates_are_not_the_signal(serial, station, header, dt, saved):
+    with pytest.warns(UserWarning, match="is left out"):
+        signal, spacing = st.read_signal(saved(logged(serial, lambda _: station, header)), dt=dt)
+    assert (signal.tolist(), spacing) == (WAVE.real.tolist(), Fraction(1, 4))
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        (logged(lambda i: 45352 + i * i % 7, lambda _: "", "a,station,t,level"), r"1 \(a\) looks like dates"),
+        (logged(lambda _: "x", lambda i: 4711 if i % 9 else ""), r"2 \(station\) looks like dates or labels"),
+        (logged(lambda _: "x", lambda _: "", "a,b,t,level"), r"2 \(b\) is empty"),
+        ("level,t,note\n" + re.sub(r"(.*),(.*)", r"\2,\1,", CLEAN), "has 3 fields"),
+    ],
+    ids=["unsorted dates", "gaps in a station", "empty", "empty at the end"],
+)
+def test_a_column_in_doubt_is_left_out_aloud(content, warning, saved):
+    with pytest.warns(UserWarning, match=warning):
+        signal, dt = st.read_signal(saved(content))
+    assert (signal.tolist(), dt) == (WAVE.real.tolist(), Fraction(1, 4))
+
+
+def test_dates_are_the_signal_only_on_request(saved):
+    path = saved("t,date\n" + "".join(f"{i},{45352 + i // 3}\n" for i in range(30)))
+    with pytest.raises(st.InputError, match="headed as a date"):
+        st.read_signal(path)
+    assert st.read_signal(path, column="date")[0][-1] == 45361
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_part_stays_if_it_is_zero_or_headed_so(saved):
+    assert st.read_signal(saved("t,re,im\n" + CLEAN.replace("\n", ",2\n")))[0][0] == WAVE.real[0] + 2j
+    assert st.read_signal(saved(CLEAN.replace("\n", ",0\n")))[0].dtype == complex
