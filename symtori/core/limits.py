@@ -7,7 +7,7 @@ from fractions import Fraction
 from symtori.core.inputs import positive_fraction
 from symtori.errors import LimitError
 
-_DEFAULT_GIGABYTES = 4
+DEFAULT_GIGABYTES = 4
 _VARIABLE = "SYMTORI_MEMORY_LIMIT"
 
 
@@ -17,11 +17,16 @@ def _gigabytes(size: float | Fraction) -> str:
     return f"{float(size) / 1e9:.3g} GB"
 
 
+def is_default_limit(memory_limit: object) -> bool:
+    """Whether the user has set no limit, here or in the environment."""
+    return memory_limit is None and not os.environ.get(_VARIABLE)
+
+
 def check_memory(size: float, job: str, advice: str, memory_limit: object = None) -> None:
     """Refuse `job` if its estimated `size` in bytes is past `memory_limit`, which is in gigabytes."""
     name = "memory_limit"
     if memory_limit is None:
-        name, memory_limit = _VARIABLE, os.environ.get(_VARIABLE) or _DEFAULT_GIGABYTES
+        name, memory_limit = _VARIABLE, os.environ.get(_VARIABLE) or DEFAULT_GIGABYTES
     limit = positive_fraction(memory_limit, name) * 10**9
     if size > limit:
         raise LimitError(

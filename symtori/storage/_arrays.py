@@ -1,10 +1,12 @@
 """The codecs of arrays: plain ones, normal modes, and Fourier series on grids and in tables."""
 
+from base64 import b64decode, b64encode
 from math import prod
 
+import mpmath
 import numpy as np
 
-from symtori.core.json_values import Json
+from symtori.core.json_values import Json, JsonObject
 from symtori.core.precision import DOUBLE, Real, arb_array, working_precision
 from symtori.models.chain import ChainModel
 from symtori.models.expression_model import DefinedModel
@@ -13,10 +15,12 @@ from symtori.normal.newton.embedding import Table
 from symtori.storage._codecs import Codec, Scope
 from symtori.storage._expressions import effort_of
 from symtori.storage._nodes import Node
-from symtori.storage._numbers import binary_texts, parse_mpf
+from symtori.storage._numbers import binary_texts, parse_float, parse_mpf
 
 _AGREEMENT = 1e-9
 _LARGEST_HARMONIC = 10**6
+_FEWEST_PACKED = 100
+_WORK_OF_A_NUMBER = 150
 _MOST_CHECKED_BITS, _LARGEST_CHECKED_SIZE, _MOST_EFFORT = 1200, 8, 200_000
 
 
@@ -64,26 +68,75 @@ def check_modes(expansion: Expansion, scope: Scope) -> None:
         node.require(agree, "is not the matrix of the system's normal modes")
 
 
-def array(*last_axes: str, kind: type | None = None) -> Codec:
-    """An array whose shape ends in `last_axes`, of int, of float, or else in the record's precision."""
+def _write_reals(flat: np.ndarray, may_pack: bool) -> JsonObject:
+    if may_pack and flat.dtype == float and flat.size >= _FEWEST_PACKED:
+        return {"doubles": b64encode(flat.astype("<f8").tobytes()).decode()}
+    return {"values": binary_texts(flat.tolist())}
+
+
+def _read_reals(node: Node, size: int, bits: int) -> np.ndarray:
+    if bits == DOUBLE and node.has("doubles"):
+        text = node["doubles"].text()
+        flat = node["doubles"].parsed(lambda _: np.frombuffer(b64decode(text, validate=True), "<f8"))
+        node["doubles"].require(len(flat) == size, f"must hold {size} numbers, not {len(flat)}")
+        return flat.astype(float)
+    texts = node["values"].values(size)
+    parse, dtype = (parse_float, float) if bits == DOUBLE else (parse_mpf, object)
+    node.spend(_WORK_OF_A_NUMBER * size)
+    return node["values"].parsed(lambda _: np.fromiter(map(parse, texts), dtype, size))
+
+
+def _joined(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Complex numbers, with no arithmetic that could round them."""
+    if real.dtype == float:
+        return np.column_stack([real, imaginary]).view(complex).ravel()
+    return np.frompyfunc(lambda a, b: mpmath.mp.make_mpc((a._mpf_, b._mpf_)), 2, 1)(real, imaginary)
+
+
+def array(*last_axes: str, kind: type | None = None, may_pack: bool = False) -> Codec:
+    """An array whose shape ends in `last_axes`, of int, of float, or else in the record's precision.
+
+    One of `kind=complex` is in that precision too, and may be real. No kind of file that release 0.2
+    opens `may_pack` its doubles.
+    """
 
     def write(values: np.ndarray | Real, _: object) -> Json:
-        flat = np.ravel(values)
-        return {"shape": np.shape(values), "values": flat.tolist() if kind is int else binary_texts(flat)}
+        flat, written = np.ravel(values), {"shape": np.shape(values)}
+        if kind is int:
+            return written | {"values": flat.tolist()}
+        if flat.dtype == complex:
+            real, imaginary = flat.real, flat.imag
+        elif flat.dtype == object and any(isinstance(value, mpmath.mpc) for value in flat):
+            real, imaginary = np.frompyfunc(lambda z: (z.real, z.imag), 1, 2)(flat)
+        else:
+            return written | _write_reals(flat, may_pack)
+        return written | _write_reals(real, may_pack) | {"imaginary": _write_reals(imaginary, may_pack)}
 
     def read(node: Node, scope: Scope) -> np.ndarray | Real:
         shape = tuple(size.integer(0, 2**40) for size in node["shape"].items())
         ending = tuple(map(scope.size, last_axes))
         node["shape"].require(len(shape) <= 3 and shape[len(shape) - len(ending) :] == ending, "does not fit")
-        items = node["values"].items(prod(shape))
         if kind is int:
+            items = node["values"].items(prod(shape))
             whole = [item.integer(-_LARGEST_HARMONIC, _LARGEST_HARMONIC) for item in items]
             return np.array(whole, int).reshape(shape)
         bits = DOUBLE if kind is float else scope.bits
-        values = np.array([item.real(bits) for item in items], float if bits == DOUBLE else object)
+        values = _read_reals(node, prod(shape), bits)
+        if kind is complex and node.has("imaginary"):
+            values = _joined(values, _read_reals(node["imaginary"], prod(shape), bits))
         return values.reshape(shape) if shape else values.item()
 
     return Codec(write, read)
+
+
+def as_vector(codec: Codec) -> Codec:
+    """An `array` that users get as a number or a `Vector`, which is a tuple above 53 bits."""
+
+    def read(node: Node, scope: Scope) -> object:
+        values = codec.read(node, scope)
+        return tuple(values) if isinstance(values, np.ndarray) and values.dtype == object else values
+
+    return codec._replace(read=read)
 
 
 def grid(*entry: str) -> Codec:

@@ -127,7 +127,7 @@ def many(codec: Codec, size: str | None = None) -> Codec:
     )
 
 
-def vector(size: str, bits: int | None = None) -> Codec:
+def vector(size: str | None, bits: int | None = None) -> Codec:
     """A `Vector`, as users get it."""
     numbers = many(real(bits), size)
 
@@ -190,6 +190,16 @@ _BY_NAME = {
 }
 
 
+def _named_tuple(kind: type) -> Codec:
+    codecs = {name: codec_of(part) for name, part in get_type_hints(kind).items()}
+    return Codec(
+        lambda value, series: {
+            name: codec.write(getattr(value, name), series) for name, codec in codecs.items()
+        },
+        lambda node, scope: kind(*(codec.read(node[name], scope) for name, codec in codecs.items())),
+    )
+
+
 def codec_of(kind: object) -> Codec:
     """The codec of a type: a known one, a tuple or an optional of such, or a record made of them."""
     if kind in _BY_TYPE:
@@ -200,11 +210,14 @@ def codec_of(kind: object) -> Codec:
         return optional(codec_of(reduce(or_, [part for part in get_args(kind) if part is not NoneType])))
     if isinstance(kind, type) and is_dataclass(kind):
         return layout(kind)
+    if isinstance(kind, type) and issubclass(kind, tuple) and hasattr(kind, "_fields"):
+        return _named_tuple(kind)
     raise TypeError(f"the format has no codec for {kind}; name one in the record's layout")
 
 
 def layout(
     kind: type[_T],
+    /,
     *,
     inputs: str = "",
     keys: Mapping[str, str] | None = None,

@@ -2,14 +2,15 @@
 
 import gzip
 import json
+import os
 import zlib
 from io import BufferedReader
 from pathlib import Path
 
 from symtori.core.json_values import Json
 from symtori.core.paths import write_file
-from symtori.errors import InputError
-from symtori.storage._allowance import Allowance
+from symtori.errors import InputError, LimitError
+from symtori.storage._allowance import COPIES, Allowance, Bill
 
 _GZIP = b"\x1f\x8b"
 _PIECE = 1 << 20
@@ -17,15 +18,29 @@ _PIECE = 1 << 20
 _WEIGHTS = {b"[": 100, b"{": 200, b'"': 40, b",": 40}
 # Real results compress best where they are cheapest: in exponents of zero, and in powers of ten.
 _WEIGHTS |= {b",0,0": -60, b"0" * 64: -128}
-_COPIES = 5
+_LEVEL = 4
+_MOST_BLANKS = 10**9
 _PADDING = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"  # byte-order marks and white space, in any Unicode encoding
 
 
-def write_text(text: bytes, path: Path) -> None:
-    """Put `text` in the place of `path` in one step; compressed, unless the name ends in .json."""
-    write_file(
-        path, text if path.suffix.lower() == ".json" else gzip.compress(text, compresslevel=4, mtime=0)
-    )
+def memory_of(text: bytes) -> int:
+    """An estimate of what parsing some JSON takes."""
+    return COPIES * len(text) + sum(weight * text.count(mark) for mark, weight in _WEIGHTS.items())
+
+
+def write_text(text: bytes, path: Path, bill: Bill) -> None:
+    """Put a JSON object in the place of `path` in one step; compressed, unless the name ends in .json.
+
+    A file that is too small for the `bill` of reading it, as one of many NaN is, gets blanks after its brace.
+    """
+
+    def packed(part: bytes, level: int) -> bytes:
+        return part if path.suffix.lower() == ".json" else gzip.compress(part, level, mtime=0)
+
+    content = packed(text, _LEVEL)
+    if (blanks := bill.padding(len(content))) > _MOST_BLANKS:
+        raise LimitError("this result cannot be saved: reading it back would take too much memory or work")
+    write_file(path, *([packed(b"{" + b" " * blanks, 0), packed(text[1:], _LEVEL)] if blanks else [content]))
 
 
 def foreign(path: Path) -> InputError:
@@ -39,11 +54,11 @@ def damaged(path: Path, problem: object) -> InputError:
 def _content(file: BufferedReader, allowance: Allowance) -> bytearray:
     """All of a file, compressed or not, given up as soon as it shows to be foreign or too large."""
     stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == _GZIP else file
-    content, size = bytearray(), 0
+    content, size, allowance.file_size = bytearray(), 0, os.fstat(file.fileno()).st_size
     while piece := stream.read(_PIECE):
         if not content and not piece.lstrip(_PADDING).startswith(b"{"):
             raise foreign(allowance.path)
-        size += _COPIES * len(piece) + sum(weight * piece.count(mark) for mark, weight in _WEIGHTS.items())
+        size += memory_of(piece)
         content += piece
         allowance.bytes_read = file.tell() if file.seekable() else len(content)
         allowance.check(size)

@@ -11,16 +11,18 @@ from symtori.core.results import Result
 from symtori.core.version import VERSION
 from symtori.errors import InputError, LimitError, ProofError, SymtoriError
 from symtori.models.model import HamiltonianSystem
+from symtori.proofs import Enclosure, Proof, StabilityBracket
 from symtori.series import Series
 from symtori.storage import _disk
-from symtori.storage._allowance import Allowance
+from symtori.storage._allowance import Allowance, Bill
 from symtori.storage._codecs import Scope, codec_of
 from symtori.storage._layouts import KINDS
 from symtori.storage._nodes import BadValue, Node
 from symtori.storage._series import SeriesReader, SeriesWriter
 from symtori.storage._version import NEWEST_VERSION, needed_versions
+from symtori.studies import Claim
 
-Saved = Series | Result | HamiltonianSystem
+Saved = Series | Result | HamiltonianSystem | StabilityBracket | Enclosure | Claim
 
 _FORMAT = "symtori"
 _SEALED = ("kind", "variables", "result")
@@ -32,16 +34,16 @@ def _checksum(document: JsonObject) -> str:
 
 
 def save(result: object, path: object) -> None:
-    """Write a result to a file, bit for bit. Every later release opens it.
+    """Write a result to a file, bit for bit. `load` opens it as it is, in this and every later release.
 
     Args:
-        result: A system, a series, a torus or a periodic orbit, a Birkhoff form, a torus series, a family of
-            tori, a Poincaré section or a proof.
+        result: A system, a series, or any result, such as a torus, a normal form, an orbit or a proof.
         path: The file. It is compressed JSON, or plain JSON if its name ends in `.json`. It takes the place
             of an older one only once it is complete.
 
     Raises:
-        InputError: The result is of another kind, or the file cannot be written.
+        InputError: It is no result, it holds what the format cannot, or the file cannot be written.
+        LimitError: No file could be read back in reasonable memory and time.
 
     Example:
         >>> import tempfile, symtori as st
@@ -54,19 +56,41 @@ def save(result: object, path: object) -> None:
     name = next((name for name, kind in KINDS.items() if isinstance(result, kind)), None)
     if name is None:
         hint = " The result comes first: save(result, path)." if isinstance(result, str | Path) else ""
-        raise InputError(
-            "save takes a series, a torus, a Birkhoff form, a torus series, a family, a section, a proof "
-            f"or a system, not {type(result).__name__}.{hint}"
-        )
-    path, series = writable_file(path, by_draft=True), SeriesWriter()
+        raise InputError(f"save takes a system, a series or a result, not {type(result).__name__}.{hint}")
+    path, bill = writable_file(path, by_draft=True), Bill()
     try:
-        with needed_versions() as versions:
-            written = codec_of(KINDS[name]).write(result, series)
+        text = _text(name, result)
+        bill.check(_disk.memory_of(text))
+        # Only reading shows that all of load's checks pass, and what it costs. A proof would be proved again.
+        if not isinstance(result, Proof | StabilityBracket):
+            _result(json.loads(text), bill)
     except BadValue as error:
         raise InputError(f"this result cannot be saved: {error}") from None
-    content = {"kind": name, "result": written, "variables": series.variables}
+    _disk.write_text(text, path, bill)
+
+
+def _text(kind: str, result: object) -> bytes:
+    series = SeriesWriter()
+    with needed_versions() as versions:
+        written = codec_of(KINDS[kind]).write(result, series)
+    content = {"kind": kind, "result": written, "variables": series.variables}
     header = {"format": _FORMAT, "version": max(versions), "symtori": VERSION, "sha256": _checksum(content)}
-    _disk.write_text(json.dumps(header | content, separators=(",", ":")).encode() + b"\n", path)
+    return json.dumps(header | content, separators=(",", ":")).encode() + b"\n"
+
+
+def _result(document: JsonObject, bill: Bill) -> Saved:
+    """What a document of a known kind holds. Any fault of it is a `BadValue`."""
+    kind, variables, result = (Node(document.get(name), name, bill) for name in _SEALED)
+    try:
+        scope = Scope(SeriesReader(variables, bill.memory_limit), {})
+        return cast(Saved, codec_of(KINDS[kind.text()]).read(result, scope))
+    except (LimitError, ProofError):
+        raise
+    except SymtoriError as error:
+        raise BadValue(error) from None
+    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        # Each field can be in range and the whole still no mathematics, as with a scale of zero.
+        raise BadValue(f"its parts do not fit together ({error!r:.80})") from error
 
 
 def load(path: object, *, memory_limit: object = None) -> Saved:
@@ -74,8 +98,9 @@ def load(path: object, *, memory_limit: object = None) -> Saved:
 
     Args:
         path: The file.
-        memory_limit: In GB; by default 4, or `SYMTORI_MEMORY_LIMIT`. A file that asks for far more than a
-            result of its size takes is refused too, unless this is given and covers it.
+        memory_limit: In GB; or else `SYMTORI_MEMORY_LIMIT`. The default is 4, or 50 times the file's size if
+            that is more, and covers whatever `save` writes. A file that asks for far more than a result of
+            its size takes is refused too, unless this is given and covers it.
 
     Returns:
         The result, with all its methods. A `Proof` is proved again, which takes about as long as at first.
@@ -111,22 +136,18 @@ def _read(path: Path, allowance: Allowance) -> Saved:
             f"{path} has format version {version} (from {writer}), which is newer than the version "
             f"{NEWEST_VERSION} that symtori {VERSION} reads; upgrade symtori"
         )
-    kind, variables, result = (Node(document.get(name), name, allowance) for name in _SEALED)
+    kind = Node(document.get("kind"), "kind")
     try:
         if document.get("sha256") != _checksum(document):
             raise BadValue("its content does not match its checksum")
         if kind.text() in KINDS:
-            scope = Scope(SeriesReader(variables, allowance.memory_limit), {})
-            return cast(Saved, codec_of(KINDS[kind.text()]).read(result, scope))
-    except LimitError:
-        raise
+            return _result(document, allowance)
     except ProofError as error:
         raise ProofError(f"the certificate {path} does not hold: {error}") from None
-    except (BadValue, SymtoriError) as error:
-        raise _disk.damaged(path, error) from None
-    except (ArithmeticError, LookupError, RuntimeError, TypeError, ValueError) as error:
-        # Each field can be in range and the whole still no mathematics, as with a scale of zero.
-        raise _disk.damaged(path, f"its parts do not fit together ({error!r:.80})") from error
+    except BadValue as error:
+        raise _disk.damaged(path, error) from error.__cause__
+    except RecursionError:
+        raise _disk.damaged(path, "it is nested too deeply") from None
     raise InputError(
         f"{path} holds a {kind.value!r:.40} (from {writer}), which symtori {VERSION} does not know; "
         "upgrade symtori"

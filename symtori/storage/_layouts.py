@@ -16,7 +16,7 @@ from symtori.models.arguments import dimension
 from symtori.models.chain import FPUChain
 from symtori.models.lowering import Expansion
 from symtori.models.model import HamiltonianSystem
-from symtori.normal import BirkhoffForm, EllipticTorus, TorusSeries, UnstableTorus
+from symtori.normal import BirkhoffForm, EllipticTorus, SeriesStep, TorusSeries, UnstableTorus
 from symtori.normal.forms.center import AboutTorus, Equilibrium
 from symtori.normal.lie.chart import LieChart
 from symtori.normal.lie.step import GENERATORS, Step
@@ -47,6 +47,7 @@ from symtori.storage._codecs import (
     word,
 )
 from symtori.storage._nodes import MOST_BITS, Node
+from symtori.storage._records import RECORDS
 from symtori.storage._systems import read_system, write_system
 from symtori.storage._version import needs_version
 
@@ -61,6 +62,9 @@ KINDS: dict[str, type] = {
     "poincare_section": PoincareSection,
     "system": HamiltonianSystem,
     **CERTIFICATES,
+    **RECORDS,
+    "step": Step,
+    "series_step": SeriesStep,
 }
 
 _EXACT_ACTIONS = many(codec_of(Expression), "actions")
@@ -91,7 +95,8 @@ layout(
 
 # Tori by Lie series.
 layout(Scheme, steps=count(1), grading=word(GRADINGS))
-layout(Step, keys={"_matrix": "D", "_matrix_norm": "norm_of_D"}, _matrix=_TRANSVERSE_MATRIX)
+_STEP_KEYS = {"_matrix": "D", "_matrix_norm": "norm_of_D"}
+layout(Step, keys=_STEP_KEYS, _matrix=_TRANSVERSE_MATRIX)
 layout(
     LieChart,
     keys={"expansion": "start", "scheme": ""},
@@ -315,4 +320,28 @@ layout(
     x=array("s"),
     y=array("s"),
     escape_time=array(kind=float),
+)
+
+
+def _check_step(step: Step, scope: Scope) -> None:
+    space, size = graded_of(step.chi0).space, 2 * len(step.transverse_frequencies)
+    fit = (len(step.frequencies), size) == (space.angles, 2 * space.oscillators)
+    scope.node("frequencies").require(fit and space.domain.precision == scope.bits, "do not fit the series")
+    for row in scope.node("_matrix").items(size):
+        row.items(size)
+
+
+# A step on its own has no torus to tell its number, its precision and its sizes. The tori above keep the
+# layouts that they were made with.
+layout(SeriesStep, number=count(1))
+layout(
+    Step,
+    keys=_STEP_KEYS,
+    beside=lambda step: {"precision": graded_of(step.chi0).space.domain.precision},
+    check=_check_step,
+    number=count(1),
+    precision=count(DOUBLE),
+    frequencies=vector(None),
+    transverse_frequencies=vector(None),
+    _matrix=many(vector(None)),
 )

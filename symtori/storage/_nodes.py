@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from symtori.core.json_values import Json
 from symtori.core.precision import DOUBLE, Real
-from symtori.storage._allowance import Allowance, gcd_work
+from symtori.storage._allowance import Bill, gcd_work
 from symtori.storage._numbers import parse_float, parse_fraction, parse_mpf
 
 MOST_BITS = 2_000_000  # actions of 1e-10000 and 1e10000 at degree 60
@@ -24,11 +24,11 @@ class BadValue(Exception):
 class Node:
     """A JSON value and its place in the file, which errors name. An item of a list knows its `index`."""
 
-    def __init__(self, value: Json, place: str, allowance: Allowance | None = None, index: int = 0) -> None:
+    def __init__(self, value: Json, place: str, allowance: Bill | None = None, index: int = 0) -> None:
         self.value, self.place, self._allowance, self.index = value, place, allowance, index
 
     def reserve(self, size: int) -> None:
-        """Charge the file's `Allowance` with memory."""
+        """Charge the file's `Bill` with memory."""
         if self._allowance is not None:
             self._allowance.reserve(size)
 
@@ -65,13 +65,14 @@ class Node:
     def entries(self) -> dict[str, "Node"]:
         return {name: self[name] for name in self._of_type(dict, "an object")}
 
-    def values(self) -> list:
+    def values(self, length: int | None = None) -> list:
         """The items of a list as they are, where they are too many for a node each."""
-        return self._of_type(list, "a list")
+        values = self._of_type(list, "a list")
+        self.require(length in (None, len(values)), f"must have {length} entries, not {len(values)}")
+        return values
 
     def items(self, length: int | None = None) -> list["Node"]:
-        values = self.values()
-        self.require(length in (None, len(values)), f"must have {length} entries, not {len(values)}")
+        values = self.values(length)
         self.spend(_WORK_OF_A_NODE * len(values))
         return [
             Node(value, f"{self.place}[{index}]", self._allowance, index)
