@@ -5,24 +5,29 @@ import inspect
 import os
 import pickle
 import sys
+import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, wraps
+from functools import cache, cached_property, wraps
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
-from symtori.core.version import VERSION
+from symtori.core import IMPORTED_AT
+from symtori.core.interrupts import uninterrupted
 from symtori.errors import InputError
 
 _Kernel = TypeVar("_Kernel", bound=Callable[..., object])
+_PYTHON = sys.implementation.cache_tag
 
 # For a kernel that allocates nothing: counting references would cost more than its arithmetic.
 BARE: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
@@ -42,6 +47,7 @@ def compiled(*, runs_plain: bool = False, **options: object) -> Callable[[_Kerne
             return function if runs_plain else cast(_Kernel, wraps(function)(lambda *_, **__: _refuse()))
         kernel = numba.njit(nogil=True, **options)(function)
         kernel._cache = _OptionalCache(function)
+        kernel._compile_for_args = uninterrupted()(kernel._compile_for_args)  # also loads from the cache
         return kernel
 
     return decorate
@@ -59,13 +65,18 @@ class _Entries:
 
     Two processes that compile different signatures can take the same number, and the index then gives one
     the other's machine code. Here a file is named after its signature, and appears whole or not at all.
+    A new one removes those of any other `release`, so that upgrades leave nothing behind.
     """
 
-    def __init__(self, stem: Path, stamp: bytes) -> None:
-        self._stem, self._stamp = stem, stamp
+    def __init__(self, folder: Path, function: Callable[..., object], release: str) -> None:
+        self._folder, self._name = folder, f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        self._ending = f".{release}.{_PYTHON}.nbc"
+        self._stamp = inspect.getsource(sys.modules[function.__module__]).encode()  # it may not be ours
 
     def _path(self, key: object) -> Path:
-        return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbc")
+        return (
+            self._folder / f"{self._name}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}{self._ending}"
+        )
 
     def _seal(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._stamp + payload).digest()
@@ -80,7 +91,11 @@ class _Entries:
 
     def save(self, key: object, code: object) -> None:
         payload, path = dumps((key, code)), self._path(key)
-        partial = path.with_suffix(f".{uuid.uuid4().hex[:12]}")
+        for other in self._folder.glob(f"*.{_PYTHON}.*nbc"):
+            if not other.name.endswith(self._ending):
+                with suppress(OSError):
+                    other.unlink()
+        partial = path.with_name(f"{uuid.uuid4().hex[:12]}{self._ending}")
         try:
             partial.write_bytes(self._seal(payload) + payload)
             os.replace(partial, path)
@@ -88,15 +103,22 @@ class _Entries:
             partial.unlink(missing_ok=True)
 
 
-def _stamp(function: Callable[..., object]) -> bytes:
-    """What a kernel's code depends on. numba would miss the functions that it takes from other modules."""
-    names = {function.__module__}
-    for _ in range(2):  # those may take their instructions from a third
-        values = [value for name in names for value in vars(sys.modules[name]).values()]
-        functions = filter(inspect.isfunction, (getattr(value, "py_func", value) for value in values))
-        names |= {f.__module__ for f in functions if f.__module__.startswith("symtori.")}
-    sources = [inspect.getsource(sys.modules[name]) for name in sorted(names)]
-    return repr((VERSION, numba.__version__, sources)).encode()
+@cache
+def _release() -> str | None:
+    """A digest of all the source and of the compiler's versions: numba would look at the kernel alone.
+
+    It is None if the source is missing, or has changed under this process, which may then run either.
+    """
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(repr((numba.__version__, llvmlite.__version__, np.__version__)).encode())
+    files = sorted(filter(Path.is_file, package.rglob("*.py")))
+    for file in files:
+        digest.update(
+            file.relative_to(package).as_posix().encode() + hashlib.sha256(file.read_bytes()).digest()
+        )
+        if IMPORTED_AT < file.stat().st_mtime <= time.time():
+            return None
+    return digest.hexdigest()[:12] if files else None
 
 
 class _OptionalCache(NullCache):
@@ -107,14 +129,12 @@ class _OptionalCache(NullCache):
 
     @cached_property
     def _disk(self) -> FunctionCache | NullCache:
-        try:
-            cache, stamp = FunctionCache(self._function), _stamp(self._function)
-        except (OSError, RuntimeError):  # "cannot cache function"
-            return NullCache()
-        python = sys.implementation.cache_tag
-        name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}.{python}"
-        cache._cache_file = _Entries(Path(cache.cache_path, name), stamp)
-        return cache
+        with suppress(OSError, RuntimeError):  # "cannot cache function"
+            if release := _release():
+                disk = FunctionCache(self._function)
+                disk._cache_file = _Entries(Path(disk.cache_path), self._function, release)
+                return disk
+        return NullCache()
 
     def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
         with suppress(OSError):

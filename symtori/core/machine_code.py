@@ -8,6 +8,7 @@ import ctypes
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import cache
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -19,6 +20,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import Signature
 from numba.extending import lower_builtin, type_callable
 
+from symtori.core.interrupts import uninterrupted
 from symtori.core.lanes import WIDTH
 from symtori.core.pair_code import PairCode, call, constant, emitted
 from symtori.core.pairs import Pair, paired
@@ -160,6 +162,8 @@ def _module(listing: Listing, on_pairs: bool, lanes: int) -> ir.Module:
     return function.module
 
 
+@cache
+@uninterrupted()
 def register_lanes() -> int:
     """The doubles in a vector of this code. Two registers for each would leave too few of them."""
     with global_compiler_lock:
@@ -169,6 +173,7 @@ def register_lanes() -> int:
 class MachineCode:
     """The code at `address` lives as long as this object."""
 
+    @uninterrupted()
     def __init__(self, listing: Listing, on_pairs: bool) -> None:
         text = str(_module(listing, on_pairs, register_lanes()))
         with global_compiler_lock:  # LLVM is not safe in threads

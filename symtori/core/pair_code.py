@@ -4,21 +4,28 @@ Sums are split by Knuth's method and products by a fused multiply-add; see Hida,
 for quad-double precision floating point arithmetic" (2001). A sum errs by 2**-105 of its largest term.
 """
 
+import ctypes
 import math
+import sys
 from collections.abc import Callable
+from ctypes.util import find_library
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 from typing import TypeAlias
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from mpmath import libmp
+
+from symtori.errors import InputError
 
 _PI, _LOG2 = (Fraction(*libmp.to_rational(f(192))) for f in (libmp.mpf_pi, libmp.mpf_ln2))
 # exp is summed at an argument halved so often, and squared back.
 _HALVINGS = 4
 # Past this an angle has too few bits left to reduce it.
 _LARGEST_ANGLE = 2.0**50
+# Any other function of LLVM's, such as llvm.fma, calls the C library on a processor that lacks it.
+_ALWAYS_INSTRUCTIONS = {"llvm.fabs", "llvm.sqrt", "llvm.copysign", "llvm.fmuladd", "llvm.arithmetic.fence"}
 
 
 def constant(kind: ir.Type, value: float) -> ir.Constant:
@@ -26,10 +33,25 @@ def constant(kind: ir.Type, value: float) -> ir.Constant:
     return kind([value] * kind.count if isinstance(kind, ir.VectorType) else value)
 
 
+def _resolve(name: str) -> None:
+    """Make sure that LLVM knows a function of the C library. It would call the address 0 for any other."""
+    if binding.address_of_symbol(name):
+        return
+    try:
+        function = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else find_library("m"))[name]
+    except (AttributeError, OSError):
+        raise InputError(
+            f"compiled code needs the function {name}, which the C library of this machine lacks; "
+            "give a precision above 100 bits"
+        ) from None
+    binding.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
+
+
 def call(builder: ir.IRBuilder, name: str, *operands: ir.Value) -> ir.Value:
     """One of LLVM's functions, such as llvm.sqrt, or one of the C library, on doubles or on vectors."""
     kind = operands[0].type
     is_vector = isinstance(kind, ir.VectorType)
+    in_c = None if name in _ALWAYS_INSTRUCTIONS else name.removeprefix("llvm.")
     if name.startswith("llvm."):
         name += f".v{kind.count}f64" if is_vector else ".f64"
     elif is_vector:  # the C library takes one number at a time
@@ -39,6 +61,8 @@ def call(builder: ir.IRBuilder, name: str, *operands: ir.Value) -> ir.Value:
             result = builder.insert_element(result, value, lane)
         return result
     known = builder.module.globals.get(name)
+    if in_c and not known:
+        _resolve(in_c)
     function = known or ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(operands)), name)
     return builder.call(function, operands)
 

@@ -12,6 +12,7 @@ from flint import arb
 from mpmath import libmp
 
 from symtori.core.arithmetic import Arithmetic, BigFloats
+from symtori.core.interrupts import uninterrupted
 from symtori.core.precision import DOUBLE, Real, rounded
 
 PAIRED_BITS = 100
@@ -43,7 +44,8 @@ class PairArray(np.ndarray):
 
 def suits_pairs(arithmetic: Arithmetic, *sizes: Real) -> bool:
     """Whether pairs can stand in for this arithmetic, on numbers of these sizes. They need the compiler."""
-    from numba import config
+    with uninterrupted():
+        from numba import config
 
     in_range = all(not size or 2.0**-_RANGE < abs(size) < 2.0**_RANGE for size in sizes)
     return DOUBLE < arithmetic.precision <= PAIRED_BITS and in_range and not config.DISABLE_JIT

@@ -1,5 +1,6 @@
 """Expressions at many points, many times over: as machine code in double, and on mpmath's floats above."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from symtori.core.arithmetic import Arithmetic, BigFloats
 from symtori.core.interpreter import Interpreter
+from symtori.core.interrupts import uninterrupted
 from symtori.core.lanes import WIDTH
 from symtori.core.pairs import suits_pairs
 from symtori.core.program import Listing, Operation, Program
@@ -27,9 +29,17 @@ class Routine:
 
     @cached_property
     def _code(self) -> "MachineCode":
-        from symtori.core.machine_code import MachineCode
+        with uninterrupted():
+            from symtori.core.machine_code import MachineCode
 
         return MachineCode(self._listing, on_pairs=not self._arithmetic.is_double)
+
+    @cached_property
+    def _apply(self) -> "Callable[[Handle, np.ndarray, np.ndarray, int], None]":
+        with uninterrupted():
+            from symtori.core.machine_code import apply
+
+        return apply
 
     @cached_property
     def handle(self) -> "Handle":
@@ -40,7 +50,8 @@ class Routine:
     @property
     def takes_pairs(self) -> bool:
         """Whether pairs of doubles have its precision, its functions and the range of its constants."""
-        from symtori.core.pair_code import OPERATIONS
+        with uninterrupted():
+            from symtori.core.pair_code import OPERATIONS
 
         names = {line.name for line in self._listing.lines if isinstance(line, Operation)}
         constants = [line for line in self._listing.lines if not isinstance(line, Operation)]
@@ -51,15 +62,13 @@ class Routine:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """The outputs along the first axis, from the inputs along it."""
-        from symtori.core.machine_code import apply
-
         points = values.size // len(values)
         count = -(-points // WIDTH) * WIDTH if self._arithmetic.is_double else points
         inputs = self._arithmetic.zeros(self._listing.inputs, count)
         outputs = self._arithmetic.zeros(len(self._listing.outputs), count)
         inputs[:, :points] = values.reshape(len(values), points)
         if points:
-            apply(self.handle, inputs.ravel(), outputs.ravel(), count)
+            self._apply(self.handle, inputs.ravel(), outputs.ravel(), count)
         return outputs[:, :points].reshape(len(outputs), *values.shape[1:])
 
 

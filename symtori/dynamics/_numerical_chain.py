@@ -11,6 +11,7 @@ import symengine as se
 
 from symtori.core.arithmetic import Doubles
 from symtori.core.evaluation import accurate_value
+from symtori.core.interrupts import uninterrupted
 from symtori.core.lanes import WIDTH
 from symtori.core.pairs import suits_pairs, unpaired
 from symtori.core.precision import Real
@@ -141,9 +142,10 @@ class NumericalChain(NumericalSystem):
         return chosen, np.clip(1e6 * size * float(self._masses.max()), 1e-280, 1e280)
 
     def _run(self, grid: Grid, x: np.ndarray, y: np.ndarray, record: Recorder, bar: Bar) -> np.ndarray:
-        from symtori.dynamics._batch import run_batch
-        from symtori.dynamics._splitting import Splitting
-        from symtori.dynamics._unrolled import pays
+        with uninterrupted():
+            from symtori.dynamics._batch import run_batch
+            from symtori.dynamics._splitting import Splitting
+            from symtori.dynamics._unrolled import pays
 
         self._require_real(x)
         if self.model.translates:

@@ -10,6 +10,7 @@ import numpy as np
 from symtori.core import inputs
 from symtori.core.arithmetic import Arithmetic, Doubles
 from symtori.core.display import show
+from symtori.core.interrupts import uninterrupted
 from symtori.core.precision import Real
 from symtori.core.progress import Bar
 from symtori.core.routines import Routine
@@ -35,7 +36,8 @@ class NumericalExpression(NumericalSystem):
     _last_run: "Run | None" = None  # an error tells where that one ended
 
     def _flow(self, arithmetic: Arithmetic) -> "Flow":
-        from symtori.dynamics._gauss import Flow
+        with uninterrupted():
+            from symtori.dynamics._gauss import Flow
 
         return self.model.remember(("flow", arithmetic), lambda: Flow(self.model, arithmetic))
 
@@ -80,7 +82,8 @@ class NumericalExpression(NumericalSystem):
         section: Routine | None = None,
     ) -> "Run":
         """The orbit of one state, ready to go."""
-        from symtori.dynamics._gauss import Run
+        with uninterrupted():
+            from symtori.dynamics._gauss import Run
 
         self._require_regular(x[None], y[None])
         self._last_run = Run(self.flow, x, y, stride, fixed=fixed, section=section)

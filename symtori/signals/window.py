@@ -10,18 +10,29 @@ as long as the signal hold FLINT's balls, which are twenty times faster, and are
 import math
 from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
+from functools import cache
+from types import ModuleType
 
 import numpy as np
 from flint import acb
 
 from symtori.core.arithmetic import Arithmetic, ball_arithmetic
 from symtori.core.arrays import real_and_imaginary
+from symtori.core.interrupts import uninterrupted
 from symtori.core.precision import Real
 
 Pair = tuple[np.ndarray, np.ndarray]  # real and imaginary parts
 Waves = tuple[np.ndarray, Pair]  # each line's factors for the rows and for the columns
 
 _DIFFERENCE = 1e-4
+
+
+@cache
+def _kernels() -> ModuleType:
+    with uninterrupted():
+        from symtori.signals import _sum_kernels
+
+    return _sum_kernels
 
 
 def fewest_samples(order: int) -> int:
@@ -118,11 +129,11 @@ class Window:
 
     def residual(self, signal: Pair, waves: Waves, amplitudes: np.ndarray) -> Pair:
         """The signal less the lines."""
-        from symtori.signals._sum_kernels import compiled_subtract_lines, subtract_lines
-
         rows, columns = waves
         residual = np.empty_like(signal[0]), np.empty_like(signal[1])
-        kernel = compiled_subtract_lines if self.arithmetic.is_double else subtract_lines
+        kernel = (
+            _kernels().compiled_subtract_lines if self.arithmetic.is_double else _kernels().subtract_lines
+        )
         kernel(signal, real_and_imaginary(rows * self.held(amplitudes)[:, None]), columns, residual)
         return residual
 
@@ -134,11 +145,9 @@ class Window:
 
         |row 0| is the tuning function of section 4.1, |∫ f(t) exp(−iωt) W(t) dt| / T, as a sum.
         """
-        from symtori.signals._sum_kernels import compiled_row_moments, row_moments
-
         rows, columns = waves
         sums = np.empty((3, *rows.shape), dtype=rows.dtype)
-        kernel = compiled_row_moments if self.arithmetic.is_double else row_moments
+        kernel = _kernels().compiled_row_moments if self.arithmetic.is_double else _kernels().row_moments
         kernel(weighted, columns, self._column_angles, sums)
         sums *= rows.conj()
         start = self._row_angles

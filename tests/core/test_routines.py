@@ -9,8 +9,9 @@ import symengine as se
 import sympy
 
 from symtori.core.arithmetic import float_arithmetic
-from symtori.core.program import FUNCTIONS, rounding_bounds
-from symtori.core.routines import routine
+from symtori.core.program import FUNCTIONS, Listing, Operation, rounding_bounds
+from symtori.core.routines import Routine, routine
+from symtori.errors import InputError
 
 # Names play no part in the code, whatever they hold.
 u, v = se.Symbol('u"; ret void'), se.Symbol("import os")
@@ -68,3 +69,15 @@ def test_a_linear_combination_on_mpmath_is_rounded_once(seed):
     combination = sum(factor * symbol for factor, symbol in zip(factors, symbols, strict=True))
     [value] = routine((combination,), tuple(symbols), arithmetic)(arithmetic.array(exact))
     assert value == arithmetic.number(sum(factor * u for factor, u in zip(factors, exact, strict=True)))
+
+
+def test_a_function_that_llvm_does_not_know_is_found_or_refused(monkeypatch):
+    from llvmlite import binding
+
+    def code(name):
+        return Routine(Listing(1, [Operation(name, (0,))], [1]), float_arithmetic(53))
+
+    with pytest.raises(InputError, match="needs the function no_such_function"):
+        code("no_such_function")(np.ones((1, 1)))
+    monkeypatch.setattr(binding, "address_of_symbol", lambda _: None)
+    assert code("cbrt")(np.array([[8.0]])).tolist() == [[2]]

@@ -11,6 +11,7 @@ import numpy as np
 from symtori.core.arithmetic import Doubles
 from symtori.core.cores import usable_cores
 from symtori.core.evaluation import accurate_value
+from symtori.core.interrupts import uninterrupted
 from symtori.core.precision import DOUBLE, Numbers
 from symtori.core.symbolic import Expression
 from symtori.errors import InputError
@@ -46,7 +47,8 @@ class Double(Doubles, Floating):
     trusted_bits = 48
 
     def ring(self, angles: int, oscillators: int, scales: Sequence[Scalar]) -> Ring:
-        from symtori.series.domains._double_ring import DoubleRing
+        with uninterrupted():
+            from symtori.series.domains._double_ring import DoubleRing
 
         return DoubleRing(angles, oscillators, self.array(scales))
 
