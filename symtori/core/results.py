@@ -42,7 +42,9 @@ def assembled(kind: type[_R], values: dict[str, object]) -> _R:
     lazy = {name for name in values if isinstance(getattr(kind, name, None), lazy_field)}
     if issubclass(kind, Result):  # a pickle forgets that an array is read-only
         values = {name: read_only(v) if isinstance(v, np.ndarray) else v for name, v in values.items()}
-    record = kind(**{name: value for name, value in values.items() if name not in lazy})
+    # What an older pickle kept, and is a mere cache today, is found again.
+    cached = {name for name in values if isinstance(getattr(kind, name, None), cached_property)}
+    record = kind(**{name: value for name, value in values.items() if name not in cached})
     vars(record).update({name: values[name] for name in lazy})
     return record
 

@@ -180,7 +180,13 @@ _FIXED_BY = word(("actions", "energy", "frequencies", "forcing"))
 _TORUS_KEYS = {"_chart": "map", "fixed_by": "inputs.fixed_by", "_fixed_at": "inputs.fixed_at"}
 
 
+def _verdict(torus: EllipticTorus | UnstableTorus) -> dict[str, object]:
+    """It is written for other readers. A loaded torus finds its own, since older files checked less."""
+    return {"converged": torus.converged}
+
+
 def _check_inputs(torus: EllipticTorus | UnstableTorus, scope: Scope, may_be_guess: bool) -> None:
+    scope.find("converged")
     usual = dimension(scope.model, torus.modes)
     fits = 0 < torus.dimension == usual or (may_be_guess and (torus.modes, torus.dimension) == ((), 1))
     scope.node("modes").require(fits, "must not be empty, and must fit the frequencies")
@@ -203,9 +209,10 @@ layout(
     EllipticTorus,
     inputs="system modes actions degree taylor_degree precision grading method tolerance",
     keys=_TORUS_KEYS,
-    always="residual converged",
+    always="residual",
     # The generators give the Hamiltonian again with its guard digits, and are a small part of its size.
-    beside=lambda torus: {"hamiltonian": None} if torus.method == "lie" else {},
+    beside=lambda torus: _verdict(torus) | ({"hamiltonian": None} if torus.method == "lie" else {}),
+    converged=codec_of(bool),
     check=_check_torus,
     grading=word(GRADINGS),
     method=word(METHODS),
@@ -217,7 +224,9 @@ layout(
     UnstableTorus,
     inputs="system modes actions precision tolerance",
     keys=_TORUS_KEYS,
-    always="residual converged",
+    always="residual",
+    beside=_verdict,
+    converged=codec_of(bool),
     check=lambda torus, scope: _check_inputs(torus, scope, may_be_guess=True),
     dimension=_DIMENSION,
     fixed_by=_FIXED_BY,

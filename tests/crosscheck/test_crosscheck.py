@@ -9,8 +9,9 @@ from tests.crosscheck import forms, orbits, tori
 from tests.crosscheck.problems import KINDS, problem
 from tests.crosscheck.trial import Trial
 
-# One of each kind, and then: units that hide the defect, a negative action, a term small by chance.
-SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113, 275]
+# One of each kind, and then: units that hide the defect, a negative action, a Birkhoff term that is small by
+# chance, and a transverse frequency next to a Jordan block.
+SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113, 275, 431]
 
 
 def verdicts(seed, checks):

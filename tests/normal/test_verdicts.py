@@ -43,6 +43,15 @@ def test_an_exact_orbit_in_a_tongue_of_mathieus_equation_is_not_elliptic(toleran
     assert not pickle.loads(pickle.dumps(torus)).converged
 
 
+def test_a_file_that_calls_such_an_orbit_converged_is_not_believed(tmp_path):
+    torus = unconverged(MATHIEU, [0.4], [2], steps=4, degree=4, precision=53, match="unstable")
+    vars(torus)["converged"] = True  # as version 0.2.0 had it
+    st.save(torus, path := tmp_path / "old.json")
+    assert json.loads(path.read_text())["result"]["converged"] is True
+    loaded = st.load(path)
+    assert not loaded.converged and loaded.transverse_residual == torus.transverse_residual
+
+
 def test_the_top_mode_of_a_ring_past_its_limit_is_not_elliptic():
     ring = st.Lattice(8, q1**2 / 2 + q1**4 / 4, ends="periodic")
     assert not unconverged(ring, [0.32], [7], precision=53, match="unstable").stable

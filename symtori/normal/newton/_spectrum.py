@@ -27,6 +27,8 @@ _RUNG, _MOST_RUNGS = 0.7, 40
 _MOST_KEPT_BYTES = 2**24
 # Round-off splits the exponents of a Jordan block by its square root, which is less than this.
 _PARABOLIC = 1e-4
+# A vector that must be this long to have a unit action has none.
+_WITHOUT_ACTION = 1e8
 
 
 class Spectrum(NamedTuple):
@@ -116,6 +118,8 @@ def orbit_spectrum(family: Family | None, torus: Balance, depth: int = _MOST_RUN
     if family is None or torus.field.size == 1:
         return monodromy_spectrum(torus)
     solutions = _unnamed(torus)
+    if depth < _MOST_RUNGS and fourier.largest(solutions[1]) > _WITHOUT_ACTION:
+        raise Obstacle("divisor")  # at a Jordan block it resembles nothing, and can pass on no name
     if (spectrum := _named(torus, *solutions, None)).is_clear:
         return spectrum
     kept = solutions if solutions[1].nbytes <= _MOST_KEPT_BYTES else None
