@@ -59,7 +59,8 @@ class Residual:
     def precise(self) -> Number:
         """The residual at the precision of the torus."""
         bits = self._chart.bits
-        if bits == DOUBLE:
+        # The flows of series that have diverged are slow in balls, and no more bits would help.
+        if bits == DOUBLE or (1 < self._defect < math.inf and isinstance(self._chart, LieChart)):
             return self.in_double
         with working_precision(bits):
             defect = to_real(self._precise_defect(bits), bits)

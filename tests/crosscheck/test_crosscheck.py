@@ -10,8 +10,8 @@ from tests.crosscheck.problems import KINDS, problem
 from tests.crosscheck.trial import Trial
 
 # One of each kind, and then: units that hide the defect, a negative action, a Birkhoff term that is small by
-# chance, and a transverse frequency next to a Jordan block.
-SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113, 275, 431]
+# chance, a transverse frequency next to a Jordan block, and two branches side by side.
+SEEDS = [16, 9, 34, 3, 12, 21, 14, 15, 27, 113, 275, 431, 651]
 
 
 def verdicts(seed, checks):

@@ -210,6 +210,17 @@ def test_actions_and_frequencies_that_come_with_no_warning_are_within_a_few_perc
     assert 4 <= silent < 12
 
 
+def test_frequencies_warn_where_their_only_term_is_small_by_chance():
+    """The cubic and the quartic term cancel in the first shift of the frequency, and not in the second."""
+    form = st.birkhoff(
+        st.System((p1**2 + q1**2) / 2 + q1**3 / 3 + 5 * q1**4 / 18, [q1], [p1]), 4, precision=53
+    )
+    assert form.frequencies(["1/100"])[0] == pytest.approx(1, abs=1e-15)
+    assert st.invariant_torus(form.system, [0.3], precision=53).frequencies[0] > 1.05
+    with pytest.warns(st.ConvergenceWarning, match="error of the frequencies"):
+        form.frequencies([0.3])
+
+
 def test_a_form_that_is_exact_never_warns():
     action = (q1**2 + p1**2) / 2
     form = st.birkhoff(st.System(action + action**2, [q1], [p1]), 4)

@@ -19,20 +19,28 @@ if TYPE_CHECKING:
     import sympy
 
 
+Coefficients = Mapping[tuple[int, ...], Scalar]
+
+
 def frequencies_at(
-    space: PhaseSpace, coefficients: Mapping[tuple[int, ...], Scalar], linear: np.ndarray, actions: object
+    space: PhaseSpace, coefficients: Coefficients, degree: int, linear: np.ndarray, actions: object
 ) -> "Values | tuple[sympy.Expr, ...]":
-    """The gradient of a polynomial in the actions, at a point or at rows. A forcing has its `linear` one."""
-    domain, items = space.domain, inputs.sequence(actions, "actions")
+    """The gradient of a polynomial in the actions, at a point or at rows. A forcing has its `linear` one.
+
+    Coefficients above `degree` only tell of the error.
+    """
+    domain, items, count = space.domain, inputs.sequence(actions, "actions"), degree // 2
     many = bool(items) and isinstance(items[0], list | tuple | np.ndarray)
     with domain.working():
         terms = [_slopes(space, coefficients, row) for row in (items if many else [items])]
-        rows = [list(sum(term[1:], start=term[0])) for term in terms]
+        rows = [list(sum(term[1:count], start=term[0])) for term in terms]
     if not domain.is_exact:
         sizes = np.abs(np.array(terms).astype(float))
         with np.errstate(all="ignore"):
-            shares = np.where(sizes[:, :1] > 0, sizes[:, 1:] / sizes[:, :1], 0).max(axis=2, initial=0)
-        warn_of_truncation(np.repeat(shares.T, 2, axis=0), "the frequencies")  # an action is two degrees
+            shares = np.where(sizes[:, :1] > 0, sizes / sizes[:, :1], 0).max(axis=2, initial=0).T
+        # An action is two degrees, and the odd ones have no term.
+        by_degree = np.insert(shares[1:count], range(len(shares[1:count])), 0, axis=0)
+        warn_of_truncation(by_degree, "the frequencies", omitted=shares[count:].sum(axis=0))
     if len(rows[0]) < len(space.modes):
         for row in rows:
             row.insert(space.angles - 1, linear[space.angles - 1])
@@ -42,7 +50,7 @@ def frequencies_at(
     return read_only(np.array(values)) if domain.precision == DOUBLE else values
 
 
-def _slopes(space: PhaseSpace, coefficients: Mapping[tuple[int, ...], Scalar], actions: object) -> np.ndarray:
+def _slopes(space: PhaseSpace, coefficients: Coefficients, actions: object) -> np.ndarray:
     """[m, j] is the part of degree m in the actions of the derivative by action j, at one point."""
     domain, n = space.domain, int(np.count_nonzero(space.modes))
     items = inputs.sequence(actions, "actions", n)

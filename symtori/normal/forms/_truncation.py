@@ -32,9 +32,16 @@ def _error(sizes: np.ndarray) -> tuple[float, bool]:
     return terms[-1] * ratio / (1 - ratio), True
 
 
-def warn_of_truncation(sizes: np.ndarray, subject: str, power: int = 1) -> None:
-    """`sizes[i, point]` is the term of degree i + 3 over the first, in a sum that is raised to `power`."""
+def warn_of_truncation(
+    sizes: np.ndarray, subject: str, power: int = 1, omitted: np.ndarray | None = None
+) -> None:
+    """`sizes[i, point]` is the term of degree i + 3 over the first, in a sum that is raised to `power`.
+
+    `omitted` has the size at each point of the first term that is left out, if that is known.
+    """
     errors = [(power * error, falls) for error, falls in map(_error, np.nan_to_num(sizes).T)]
+    if omitted is not None:
+        errors = [(max(error, size), falls) for (error, falls), size in zip(errors, omitted, strict=True)]
     poor = [j for j, (error, falls) in enumerate(errors) if error > (_ROUGH if falls else _NEGLIGIBLE)]
     if not poor:
         return

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 12
+_FEW_MODES = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,7 +125,10 @@ class BirkhoffForm(Result):
     @cached_property
     def _averages(self) -> dict[tuple[int, ...], Scalar]:
         """The factor of each product of actions, with the guard digits."""
-        terms = self._graded.action_angle_form
+        return self._averages_of(self._graded)
+
+    def _averages_of(self, f: Graded) -> dict[tuple[int, ...], Scalar]:
+        terms = f.action_angle_form
         terms = terms.take(~np.any(np.delete(terms.exponents, self._pairs, axis=1), axis=1))
         pairs = zip(map(tuple, (terms.exponents[:, self._pairs] // 2).tolist()), terms.values, strict=True)
         return dict(sorted(pairs, key=lambda pair: (sum(pair[0]), [-power for power in pair[0]])))
@@ -164,7 +168,13 @@ class BirkhoffForm(Result):
                 "a resonant normal form depends on angles, so the actions do not fix its frequencies"
             )
         coefficients = self.coefficients if self.exact else self._averages
-        return frequencies_at(self._graded.space, coefficients, self._center.frequencies, actions)
+        is_small = not self.torus and self.remainder_degree < 8 and len(self._pairs) <= _FEW_MODES
+        if is_small and not self.exact:
+            # The one term beyond the linear ones can be small by chance, and the next is cheap here.
+            coefficients = coefficients | self._averages_of(graded_of(self.remainder))
+        return frequencies_at(
+            self._graded.space, coefficients, self.degree, self._center.frequencies, actions
+        )
 
     @cached_property
     def divisors(self) -> "tuple[sympy.Expr, ...]":

@@ -10,6 +10,7 @@ import numpy as np
 from symtori.core.progress import Bar
 from symtori.normal.newton._balance import Balance
 from symtori.normal.newton._family import Family
+from symtori.normal.newton._fourier import largest
 from symtori.normal.newton._framing import floquet_frame, sharpened
 from symtori.normal.newton._obstacle import Obstacle
 from symtori.normal.newton._spectrum import Spectrum, monodromy_spectrum, orbit_spectrum
@@ -20,6 +21,8 @@ _RETREAT = (0.002, 0.01, 0.02, 0.04, *[0.06] * 6, *[0.15] * 6, *[0.5] * 8)
 _MARGINAL = 1e-7
 # The relative width of an edge from which a torus needs all of its digits.
 _FINE = 1e-5
+# Relative to their size, more than two orbits of one branch can differ by across such an edge.
+_JUMP = 1e-2
 
 
 def _sharpest(torus: Balance) -> Balance:
@@ -42,6 +45,14 @@ def obstacle_at(family: Family, action: float, is_fine: bool = False) -> Obstacl
     return None
 
 
+def _are_apart(family: Family, first: float, second: float) -> bool:
+    """Whether the orbits of two all but equal actions differ: a long step has landed on another branch."""
+    with suppress(Obstacle):
+        one, other = family.at(first), family.at(second)
+        return largest(one.on(other.shape).c - other.c) > _JUMP * other.size
+    return False
+
+
 def edge(family: Family, good: float, bad: float, obstacle: Obstacle, width: float) -> Obstacle:
     """Bisect to a relative `width`. The result is the obstacle just past the edge, with its `last_good`."""
     while bad > good * (1 + width):
@@ -53,6 +64,8 @@ def edge(family: Family, good: float, bad: float, obstacle: Obstacle, width: flo
             bad, obstacle = middle, obstacle if is_fine and obstacle.kind == "unstable" else found
         else:
             good = middle
+    if obstacle.kind == "unstable" and width < _FINE and _are_apart(family, good, bad):
+        obstacle = Obstacle("branches")
     return replace(obstacle, last_good=good)
 
 

@@ -186,9 +186,6 @@ def floquet_frame(family: Family | None, rough: Balance, may_grow: bool = False)
         raise Obstacle("harmonics") from None
     except Obstacle as obstacle:
         # The solutions of a Jordan block have no action, and so the frame misnames them.
-        is_vague = obstacle.kind in ("lost", "divisor") and abs(obstacle.divisor) < 1e-6 * largest(
-            rough.omega
-        )
-        if is_vague and 1 == len(rough.shape) < rough.field.size:
+        if obstacle.kind in ("lost", "divisor") and 1 == len(rough.shape) < rough.field.size:
             raise parabolic_resonance(rough) or obstacle from None
         raise

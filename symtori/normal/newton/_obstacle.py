@@ -11,7 +11,18 @@ from symtori.errors import LimitError, NotEllipticError, ResonanceError, Symtori
 from symtori.normal.newton.field import Field
 
 Kind = Literal[
-    "gap", "unstable", "divisor", "held", "end", "start", "harmonics", "lost", "closes", "round-off", "work"
+    "gap",
+    "unstable",
+    "divisor",
+    "held",
+    "end",
+    "start",
+    "harmonics",
+    "lost",
+    "closes",
+    "round-off",
+    "branches",
+    "work",
 ]
 
 
@@ -53,7 +64,7 @@ class Obstacle(Exception):
     @property
     def gave_up(self) -> bool:
         """Whether it tells of the search alone, and nothing of the torus."""
-        return self.kind in ("start", "harmonics", "lost", "closes", "round-off", "work")
+        return self.kind in ("start", "harmonics", "lost", "closes", "round-off", "branches", "work")
 
     def cause(self, resonance: str | None = None) -> str:
         resonance = f"the resonance {resonance}" if resonance else "a resonance"
@@ -72,6 +83,7 @@ class Obstacle(Exception):
             "closes": "the motion nearly closes, but Newton's steps do not converge, as when an orbit passes "
             "near a collision or is one of many at its energy",
             "round-off": "a resonance holds two multipliers together, and round-off has moved them",
+            "branches": "a stable and an unstable branch lie close together, and the steps have met both",
             "work": "it reached the bound on its work",
         }[self.kind]
         if self.halt is None:

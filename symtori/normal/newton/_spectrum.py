@@ -27,8 +27,6 @@ _RUNG, _MOST_RUNGS = 0.7, 40
 _MOST_KEPT_BYTES = 2**24
 # Round-off splits the exponents of a Jordan block by its square root, which is less than this.
 _PARABOLIC = 1e-4
-# A vector that must be this long to have a unit action has none.
-_WITHOUT_ACTION = 1e8
 
 
 class Spectrum(NamedTuple):
@@ -101,10 +99,12 @@ def _named(torus: Balance, ratios: np.ndarray, values: np.ndarray, reference: Sp
     shifts = k[own.argmax(axis=0), 0]
     values = values[..., owners] * np.exp(-1j * theta * shifts)
     second, first = np.sort(own, axis=0)[-2:]
+    # Near a resonance V is long, and is still plainly named if it has little of any other harmonic.
+    length = np.minimum(first, np.where(second < 0.1 * first, 1.0, np.inf))
     return Spectrum(
         (ratios[owners] + shifts) * torus.omega[0],
         fourier.analysis(values, 1),
-        is_clear(first) and bool((second < 0.7 * first).all()),
+        is_clear(length) and bool((second < 0.7 * first).all()),
     )
 
 
@@ -118,8 +118,6 @@ def orbit_spectrum(family: Family | None, torus: Balance, depth: int = _MOST_RUN
     if family is None or torus.field.size == 1:
         return monodromy_spectrum(torus)
     solutions = _unnamed(torus)
-    if depth < _MOST_RUNGS and fourier.largest(solutions[1]) > _WITHOUT_ACTION:
-        raise Obstacle("divisor")  # at a Jordan block it resembles nothing, and can pass on no name
     if (spectrum := _named(torus, *solutions, None)).is_clear:
         return spectrum
     kept = solutions if solutions[1].nbytes <= _MOST_KEPT_BYTES else None
