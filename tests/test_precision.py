@@ -51,6 +51,7 @@ def tori(folder):
         st.save(form, folder / "form")
         yield torus, torus.floquet_multipliers, torus.to_normal(x, y), torus.norms_decay, torus.to_sympy()
         yield form, form.actions(x, y), st.load(folder / "form"), [(step, step.D) for step in torus.steps]
+    yield [st.elliptic_torus(BETA, ["1e-9"] * 2, steps=2, degree=4), form.frequencies([0, 0, 0])]
     yield form.closest_semi_sinusoidal(), st.birkhoff(lagrange_point(), 4)
     yield st.sweep_tori(BETA, ["1/100"], steps=4, degree=4, workers=1)
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class WriteError(InputError, OSError):
+class WriteError(OSError, InputError):
     """A file cannot be written, as on a full disk. It has the `errno` of its cause."""
 
     def __str__(self) -> str:

@@ -112,7 +112,9 @@ class Residual:
         rates = (slopes * symplectic_gradient(defects)).sum(axis=0).reshape(2, -1, count).sum(axis=0) / 2
         if not all_finite(rates):
             return math.inf, 0.0
-        omega = like([abs(rate) or 1 for rate in self._chart.frequencies[: len(rates)]], state)
+        omega = like(
+            [abs(rate) if rate != 0 else 1 for rate in arb_array(chart.frequencies[: len(rates)])], state
+        )
         terms = np.abs(slopes * symplectic_gradient(velocities)).max() / omega.min()
         return to_real(midpoints(np.abs(rates / omega[:, None])).max() / _DRIFT_SHARE, bits), float(terms)
 

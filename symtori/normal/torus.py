@@ -227,7 +227,7 @@ class EllipticTorus(Torus):
 
     def _summary(self) -> Summary:
         # The linearization has one digit less than the torus.
-        digits = good_digits(max(10 * self.residual, self.transverse_residual))
+        digits = good_digits(max(10 * float(self.residual), float(self.transverse_residual)))
         rows = self._rows(("transverse frequencies", show(self.transverse_frequencies, digits)))
         if self._check:
             rows.append(("transverse residual", show(self.transverse_residual, 2)))
