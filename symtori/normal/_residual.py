@@ -105,10 +105,13 @@ class Residual:
         state, velocity = self._motion(np.tile(self._angles[:, :count], 2 * free.shape[1]), bits)
         units = np.tile(np.repeat(free, count, axis=1), 2)
         state[:d] += like(units * np.repeat([0, 1], units.shape[1] // 2), state) * like([arb.pi()], state)
-        points, velocities = _along(self._chart, state, velocity, bits)
-        defects = symplectic_gradient(model.values(model.gradient, points)) - velocities
         along_P = np.roll(on_torus(self._model, like(units, state)), len(state) // 2, axis=0)
-        slopes = _along(chart, state, along_P, bits, self._least_action)[1]
+        # One pass of the flows gives both derivatives. The step in P is a share of the least action.
+        share = like([self._least_action], state)[0] * np.abs(velocity).max()
+        directions = np.hstack([np.tile(velocity, units.shape[1]), along_P * share])
+        points, both = _along(chart, np.tile(state, 2), directions, bits)
+        velocities, slopes = np.hsplit(both, 2) * np.array([1, 1 / share])[:, None, None]
+        defects = symplectic_gradient(model.values(model.gradient, np.hsplit(points, 2)[0])) - velocities
         rates = (slopes * symplectic_gradient(defects)).sum(axis=0).reshape(2, -1, count).sum(axis=0) / 2
         if not all_finite(rates):
             return math.inf, 0.0
