@@ -1,8 +1,7 @@
 """The construction of an elliptic torus: arguments, limits, and the choice of a method."""
 
-import warnings
-
-from symtori.errors import ConvergenceWarning, NotEllipticError
+from symtori.core.warning import warn
+from symtori.errors import NotEllipticError
 from symtori.models.arguments import checked_target, is_periodic
 from symtori.models.model import model_of
 from symtori.normal.chart import Chart
@@ -104,6 +103,5 @@ def elliptic_torus(
         ) from None
     torus = torus_of(model, target, exact, chart, total, options, history)
     if not torus.converged:
-        message = f"the torus has not converged: {shortfall(torus, advice)}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(f"the torus has not converged: {shortfall(torus, advice)}")
     return torus

@@ -1,6 +1,5 @@
 """Tori and periodic orbits that need not be elliptic."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NoReturn
 
@@ -13,7 +12,8 @@ from symtori.core.evaluation import accurate_value
 from symtori.core.precision import GUARD_BITS, Real, Vector, fraction_of, to_real, to_reals, working_precision
 from symtori.core.results import Summary
 from symtori.core.symbolic import Expression
-from symtori.errors import ConvergenceWarning, InputError, NotEllipticError
+from symtori.core.warning import warn
+from symtori.errors import InputError, NotEllipticError
 from symtori.models.arguments import Target, checked_target
 from symtori.models.model import HamiltonianSystem, Model, model_of
 from symtori.normal._harmonics import Harmonics
@@ -164,8 +164,7 @@ def _result(
     else:
         torus = torus_of(model, target, exact, chart, energy, options)
     if not torus.converged:
-        message = f"the torus has not converged: {shortfall(torus, 'Raise the precision.')}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(f"the torus has not converged: {shortfall(torus, 'Raise the precision.')}")
     return torus
 
 

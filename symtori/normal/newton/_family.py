@@ -134,10 +134,11 @@ class Family(ABC):
         if obstacle is None or not station.level:
             return obstacle
         k, shift = np.array(obstacle.vector[:d]), fourier.largest(omega - origin.omega)
-        is_held = abs(k @ omega) < _HELD * shift + _TAIL * fourier.largest(omega) * self._nonlinearity(
-            station.torus
-        )
-        return Obstacle("held", obstacle.vector) if is_held else None
+        noise = _TAIL * fourier.largest(omega) * self._nonlinearity(station.torus)
+        if abs(k @ omega) >= _HELD * shift + noise:
+            return None
+        # The frequency of an angle of the system may stay because it was asked for, and not by an integral.
+        return obstacle if self.field.rotating.any() else Obstacle("held", obstacle.vector)
 
     def _tried_from(self, station: _Station, guess: Balance) -> _Station | Kind:
         """In a resonance the Jacobian is singular and steps fail slowly, so they get little work."""

@@ -1,7 +1,6 @@
 """The first loss of ellipticity along a family of periodic orbits."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +12,8 @@ from symtori.core.display import show
 from symtori.core.precision import working_precision
 from symtori.core.progress import Bar, progress_bar
 from symtori.core.results import Result, Summary
-from symtori.errors import ConvergenceWarning, InputError, ResonanceError, SymtoriError
+from symtori.core.warning import warn
+from symtori.errors import InputError, ResonanceError, SymtoriError
 from symtori.models.arguments import Target, checked_modes, is_periodic
 from symtori.models.model import HamiltonianSystem, model_of
 from symtori.normal.newton._edges import edge, last_orbit, named
@@ -305,8 +305,5 @@ def _limit(family: Family, obstacle: Obstacle | None, resolution: float, last: f
     if halt and halt.error < resolution * halt.action and field.size == 1 and halt.action < last:
         return replace(limit, kind="end", action=halt.action - halt.error, energy=halt.energy, frequency=0.0)
     if limit.kind == "gave up":
-        message = (
-            f"the search gave up at the action {action:.6g}: {obstacle.cause()}. The limit may lie beyond."
-        )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(f"the search gave up at the action {action:.6g}: {obstacle.cause()}. The limit may lie beyond.")
     return limit
