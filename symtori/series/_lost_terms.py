@@ -6,16 +6,13 @@ the larger is.
 
 import math
 import sys
-import traceback
-import warnings
 from collections.abc import Iterable, Mapping
-from itertools import takewhile
 
 import numpy as np
 
 from symtori.core.evaluation import accurate_value
 from symtori.core.symbolic import Expression
-from symtori.errors import ConvergenceWarning
+from symtori.core.warning import warn
 from symtori.series import printing
 from symtori.series._round_off import Sizes
 from symtori.series.graded import Graded, Key
@@ -24,13 +21,6 @@ from symtori.series.terms import Terms, joined
 
 # The guard bits absorb a spread of so many bits among the coefficients of a block, and double may lose them.
 ABSORBED_BITS = 16
-
-
-def _warn(message: str) -> None:
-    """At the user's line, however deep the call."""
-    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe()))
-    own = sum(1 for _ in takewhile(lambda name: name.startswith("symtori."), modules))
-    warnings.warn(message, ConvergenceWarning, stacklevel=own + 1)
 
 
 def _real_terms(f: Graded, key: Key) -> Terms:
@@ -60,7 +50,7 @@ def warn_of_lost_terms(f: Graded, summands: Mapping[Key, list[Terms]]) -> None:
     if worst is not None:
         digits = int(least_bits * math.log10(2))
         fate = f"keeps only {digits} of its digits" if digits > 0 else "is lost"
-        _warn(
+        warn(
             f"at {domain.precision} bits the term {printing.term_text(f.space, worst)} {fate} beside the far "
             "larger ones of its degree. Rescale the variables, or make the series from one expression with "
             "precision=128 or with none"
@@ -71,7 +61,7 @@ def warn_of_underflow(coefficients: Iterable[Expression]) -> None:
     """Name a coefficient that is too small for a double."""
     for value in (accurate_value(coefficient, 64) for coefficient in coefficients):
         if value != 0 and abs(float(value)) < sys.float_info.min / 2**ABSORBED_BITS:
-            _warn(f"the coefficient {value.str(3, radius=False)} is lost at 53 bits; use precision=128")
+            warn(f"the coefficient {value.str(3, radius=False)} is lost at 53 bits; use precision=128")
             return
 
 
