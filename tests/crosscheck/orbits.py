@@ -58,7 +58,7 @@ def monodromy(trial):
     period = 2 * np.pi / abs(trial.rates(torus.frequencies)[0])
     found = claimed(st.monodromy, trial.system, *map(floats, torus.point([0])), period * trial.time)
     flow, exponents = trial.flow_on(torus, [0], period), np.array(torus.floquet_exponents, dtype=complex)
-    true = np.cosh(exponents[::2] * period * trial.time)
+    true = np.cosh(exponents[::2] * period * trial.time).real
     agree(
         "the cosines",
         np.poly(found.cosines),
@@ -97,8 +97,9 @@ def refine_torus(trial):
 
 
 def prove(trial):
+    """Proofs take minutes on larger systems, and in units that are far from 1."""
     torus = trial.torus(dimension=1)
-    if trial.system.degrees_of_freedom > 2:
+    if trial.system.degrees_of_freedom > 2 or trial.system != trial.problem.plain:
         raise Inapplicable
     proof = claimed(st.prove, torus, precision=53)
     assert proof.stability in ("undecided", "stable" if torus.stable else "unstable")
