@@ -7,7 +7,7 @@ demo: .venv/has-package
 	$(BIN)/symtori torus --N 4 --beta 1/4 --action 1
 
 test: .venv/has-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 crosscheck: .venv/has-package
 	$(BIN)/python -m tests.crosscheck
