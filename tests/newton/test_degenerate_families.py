@@ -98,3 +98,12 @@ def test_an_orbit_about_a_mode_of_negative_energy_is_found_from_a_guess():
     known = st.invariant_torus(lagrange_point(), ["1e-5"], precision=53)
     orbit = st.periodic_orbit(known.system, *known.point([0]), 23, precision=53)
     assert [*orbit.actions, *orbit.frequencies] == pytest.approx([-1e-5, -known.frequencies[0]], rel=1e-9)
+
+
+def test_an_equilibrium_far_from_the_origin_has_the_family_of_one_at_it():
+    def action(center):
+        u = q1 - center
+        system = st.System(p1**2 / 2 + u**2 / 2 + u**3 / 10 + u**4 / 4, [q1], [p1], ([center], [0]))
+        return st.invariant_torus(system, frequencies=["1.1"], precision=53).actions[0]
+
+    assert action(10**6) == pytest.approx(action(0), rel=1e-12)

@@ -69,7 +69,7 @@ def action_of_change(field: Field, change: float, pair: int = 0) -> float:
         points = circle * math.sqrt(2 * 10.0 ** (exponent + 1))
         if not field.nonlinearity(points) < change:
             break
-        errors = (field.states(points) * blur) @ field.inverse.T
+        errors = (points @ field.matrix.T * blur) @ field.inverse.T
         exact, rounded = field.hessian(points), field.hessian(points + errors)
         if largest(rounded - exact) > _BLURRED * largest(exact):
             break
