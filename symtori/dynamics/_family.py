@@ -1,6 +1,5 @@
 """Continuation of a family of one-dimensional elliptic tori, up to its breakdown."""
 
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -11,13 +10,14 @@ from symtori.core.inputs import positive_fraction
 from symtori.core.precision import Real, Vector
 from symtori.core.progress import progress_bar
 from symtori.core.results import Result, Summary
+from symtori.core.warning import warn
 from symtori.dynamics import _plots
 from symtori.dynamics._numerical import NumericalSystem
 from symtori.dynamics._numerical_chain import NumericalChain
 from symtori.dynamics._projection import Projector
 from symtori.dynamics._systems import OfSystem, bonds, described, given_system, numerical_system, rest_energy
 from symtori.dynamics._torus import RefinedTorus, search_torus
-from symtori.errors import ConvergenceWarning, EscapeError, InputError
+from symtori.errors import EscapeError, InputError
 from symtori.models.model import HamiltonianSystem
 
 # The default range of specific energy, for a coupling of 1/4.
@@ -246,7 +246,7 @@ def continue_family(
                 growth /= 2
     if not tori:
         message = f"no torus found at start = {float(lowest):.6g}: lower it, or raise duration"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message)
     return TorusFamily(
         tori=tuple(tori),
         breakdown=tori[-1].specific_energy if tori and not found else None,

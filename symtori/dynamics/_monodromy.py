@@ -1,6 +1,5 @@
 """Linear stability of a periodic orbit."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -17,12 +16,13 @@ from symtori.core.progress import progress_bar
 from symtori.core.results import Result, Summary
 from symtori.core.symbolic import Expression
 from symtori.core.taylor import OutOfReach, taylor_order
+from symtori.core.warning import warn
 from symtori.dynamics import _plots
 from symtori.dynamics._modes import pair_units
 from symtori.dynamics._numerical import NumericalSystem
 from symtori.dynamics._systems import OfSystem, given_system, numerical_system
 from symtori.dynamics._variational import TangentFlow, tangent_flow
-from symtori.errors import ConvergenceWarning, InputError, SymtoriError
+from symtori.errors import InputError, SymtoriError
 from symtori.models.model import HamiltonianSystem
 
 _WORST_CLOSURE = 1e-3
@@ -240,11 +240,9 @@ def monodromy(
         gap = _closure(numerical, states, units, inner)
         closure, along_flow = gap or 0.0, gap is not None and model.time is None
         if problem := _problem(numerical, exact, closure):
-            warnings.warn(
+            warn(
                 f"{problem}, so these are no Floquet multipliers. Find the periodic orbit with "
-                "periodic_orbit or refine_torus first.",
-                ConvergenceWarning,
-                stacklevel=2,
+                "periodic_orbit or refine_torus first."
             )
         reduced = _without_unit_pairs(numerical, flow, units, inner, along_flow and not problem)
         values = _eigenvalues(reduced, arithmetic)

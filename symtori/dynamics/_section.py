@@ -1,7 +1,6 @@
 """Poincaré sections: where orbits cross a surface, or where they are after each period of a forcing."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -19,11 +18,12 @@ from symtori.core.progress import Bar, progress_bar
 from symtori.core.results import Result, Summary
 from symtori.core.routines import routine
 from symtori.core.symbolic import Expression
+from symtori.core.warning import warn
 from symtori.dynamics import _plots
 from symtori.dynamics._numerical_expression import NumericalExpression
 from symtori.dynamics._surface import checked_section, state_expression, surface
 from symtori.dynamics._systems import described
-from symtori.errors import ConvergenceWarning, InputError
+from symtori.errors import InputError
 from symtori.models.model import HamiltonianSystem, model_of
 
 # The longest wait for a crossing, in usual steps: some ten thousand oscillations.
@@ -178,7 +178,7 @@ def _report_short(
     message = f"{which}{never}{after}. {advice}."
     if len(short) == len(found) and not any(len(orbit.rows) for orbit in found):
         raise InputError(f"the orbit does not cross the section: {message}")
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    warn(message)
 
 
 def poincare_section(

@@ -1,6 +1,5 @@
 """The search for an elliptic torus by frequency analysis."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +10,12 @@ from symtori.core.display import show
 from symtori.core.precision import Real, Vector
 from symtori.core.progress import Bar, progress_bar
 from symtori.core.results import Result, Summary
+from symtori.core.warning import warn
 from symtori.dynamics._numerical import NumericalSystem
 from symtori.dynamics._projection import Projector
 from symtori.dynamics._settings import SearchSettings
 from symtori.dynamics._systems import OfSystem, bonds, described, given_system, numerical_system, rest_energy
-from symtori.errors import ConvergenceWarning, InputError
+from symtori.errors import InputError
 from symtori.models.lattice import Lattice
 from symtori.models.model import HamiltonianSystem
 
@@ -282,5 +282,5 @@ def refine_torus(
         if (shown := len(found.frequencies)) < dimension:
             problem = f"the orbit shows {shown} of {dimension} independent frequencies. Excite each mode"
             problem += ", and start where each angle turns" * bool(numerical.model.angles)
-        warnings.warn(f"no torus found: {problem}.", ConvergenceWarning, stacklevel=2)
+        warn(f"no torus found: {problem}.")
     return found

@@ -126,7 +126,7 @@ class Torus(Result):
 
     @property
     def transverse_residual(self) -> Real:
-        """The relative error of the transverse frequencies; 0 where there are none, as here if unstable."""
+        """The relative error of the transverse frequencies; 0 if it has none or is an `UnstableTorus`."""
         return to_real(0, self.precision)
 
     @cached_property

@@ -163,7 +163,7 @@ def solve_homological(Z: Operand, f: Operand, resonances: object = ()) -> tuple[
             advice = f"To keep such terms in the rest pass resonances={independent([*vectors, *undeclared])}."
             term = _resonant_term(perturbation, undeclared[0])
             raise resonance_error(space, undeclared[0], frequencies, advice, term)
-        warn_of_small_divisors(space, small_divisors, frequencies, vectors, 2)
+        warn_of_small_divisors(space, small_divisors, frequencies, vectors)
     return Series(chi), Series(perturbation, f._sizes).average(vectors)
 
 

@@ -1,6 +1,5 @@
 """The homological equation, for tori, for Birkhoff normal forms and for users alike."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,7 +8,8 @@ import numpy as np
 from symtori.core.arrays import distinct_rows, matmul
 from symtori.core.display import show
 from symtori.core.resonances import IntegerVector, combination, mode_names, primitive
-from symtori.errors import ConvergenceWarning, ResonanceError
+from symtori.core.warning import warn
+from symtori.errors import ResonanceError
 from symtori.series.averages import index_pairs, wave_classes
 from symtori.series.domains.protocol import Domain
 from symtori.series.graded import Graded
@@ -218,18 +218,15 @@ def warn_of_small_divisors(
     found: Iterable[SmallDivisor],
     frequencies: np.ndarray,
     resonances: Sequence[IntegerVector] | None,
-    stacklevel: int,
 ) -> None:
     """Name the worst of them. `resonances` are those that the caller gave, and None if it can give none."""
     if worst := max(found, default=None):
         advice = (
             "" if resonances is None else f" To keep its terms pass resonances={[*resonances, worst.vector]}."
         )
-        warnings.warn(
+        warn(
             f"the modes are near the resonance {worst.vector}: the small divisor "
             f"{_relation(space, worst.vector, frequencies)[0]} makes a generating function about "
             f"1e{round(worst.gain / np.log2(10))} times as large, so the result holds only at far smaller "
-            f"amplitudes than it seems to.{advice}",
-            ConvergenceWarning,
-            stacklevel=stacklevel + 1,
+            f"amplitudes than it seems to.{advice}"
         )

@@ -1,6 +1,5 @@
 """Frequency analysis of any evenly sampled signal."""
 
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -14,7 +13,8 @@ from symtori.core.limits import check_memory
 from symtori.core.precision import Real, Vector
 from symtori.core.progress import progress_bar
 from symtori.core.results import Result, Summary
-from symtori.errors import ConvergenceWarning, InputError
+from symtori.core.warning import warn
+from symtori.errors import InputError
 from symtori.signals._fit import NO_LINES, Fit, Lines
 from symtori.signals._samples import as_column, checked_signal
 from symtori.signals._times import sample_spacing
@@ -198,7 +198,7 @@ def _warn_if_no_sum(
         problem = "nearly all of it looks like noise"
     else:
         return
-    warnings.warn(f"the signal is no sum of lines: {problem}.", ConvergenceWarning, stacklevel=3)
+    warn(f"the signal is no sum of lines: {problem}.")
 
 
 def frequency_analysis(

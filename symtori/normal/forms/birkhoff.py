@@ -104,5 +104,5 @@ def birkhoff(
         vectors += tuple(independent([*declared, *model.equal_frequencies()])[len(declared) :])
     form, small_divisors = birkhoff_form(model.system, center, degree, top, precision, vectors, progress)
     with center.space.domain.working():
-        warn_of_small_divisors(center.space, small_divisors, center.frequencies, vectors, 2)
+        warn_of_small_divisors(center.space, small_divisors, center.frequencies, vectors)
     return form

@@ -127,6 +127,12 @@ class BirkhoffForm(Result):
         """The factor of each product of actions, with the guard digits."""
         return self._averages_of(self._graded)
 
+    @cached_property
+    def _omitted_averages(self) -> dict[tuple[int, ...], Scalar]:
+        """Those of a cheap remainder. The only term of a low degree may be small by chance."""
+        is_small = not self.torus and self.remainder_degree < 8 and len(self._pairs) <= _FEW_MODES
+        return self._averages_of(graded_of(self.remainder)) if is_small else {}
+
     def _averages_of(self, f: Graded) -> dict[tuple[int, ...], Scalar]:
         terms = f.action_angle_form
         terms = terms.take(~np.any(np.delete(terms.exponents, self._pairs, axis=1), axis=1))
@@ -167,11 +173,7 @@ class BirkhoffForm(Result):
             raise InputError(
                 "a resonant normal form depends on angles, so the actions do not fix its frequencies"
             )
-        coefficients = self.coefficients if self.exact else self._averages
-        is_small = not self.torus and self.remainder_degree < 8 and len(self._pairs) <= _FEW_MODES
-        if is_small and not self.exact:
-            # The one term beyond the linear ones can be small by chance, and the next is cheap here.
-            coefficients = coefficients | self._averages_of(graded_of(self.remainder))
+        coefficients = self.coefficients if self.exact else self._averages | self._omitted_averages
         return frequencies_at(
             self._graded.space, coefficients, self.degree, self._center.frequencies, actions
         )

@@ -200,7 +200,7 @@ def _normalize(
                 generators.append(Series(chi.with_cut(scheme.cut)))
                 hamiltonian = transformed(hamiltonian, chi, scheme.keys_that_matter(r + (l > 0)))
             steps.append(SeriesStep(r, *generators))
-    warn_of_small_divisors(space, small_divisors, frequencies, None, 3)
+    warn_of_small_divisors(space, small_divisors, frequencies, None)
     # What still turns with an angle is zero within the rounding of the floats in H.
     Z = hamiltonian.select(lambda key: key[0] <= 2).averaged()
     return Series(Z), tuple(steps)

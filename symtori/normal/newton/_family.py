@@ -8,6 +8,7 @@ import bisect
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from operator import attrgetter
 from typing import ClassVar, NamedTuple
 
@@ -127,13 +128,18 @@ class Family(ABC):
                 bar.update(0)
         return station.torus
 
+    @cached_property
+    def _own_resonance(self) -> Obstacle | None:
+        """An exact resonance among the frequencies of the unperturbed torus."""
+        shape = self._stations[0].torus.shape
+        return self._exact_resonance(shape, among_own=True) if len(shape) > 1 else None
+
     def _held_resonance(self, station: _Station) -> Obstacle | None:
-        """An exact resonance among the frequencies of the unperturbed torus, if a station is still in it."""
-        origin, omega, d = self._stations[0].torus, station.torus.omega, self.field.dimension
-        obstacle = self._exact_resonance(origin.shape, among_own=True) if d > 1 else None
+        """That resonance, if a station is still in it."""
+        origin, omega, obstacle = self._stations[0].torus, station.torus.omega, self._own_resonance
         if obstacle is None or not station.level:
             return obstacle
-        k, shift = np.array(obstacle.vector[:d]), fourier.largest(omega - origin.omega)
+        k, shift = np.array(obstacle.vector[: len(omega)]), fourier.largest(omega - origin.omega)
         noise = _TAIL * fourier.largest(omega) * self._nonlinearity(station.torus)
         if abs(k @ omega) >= _HELD * shift + noise:
             return None
