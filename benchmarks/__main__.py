@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NORMAL_FORMS = "tori", "birkhoff", "newton", "symbolic", "long_jobs"
+NORMAL_FORMS = "tori", "birkhoff", "newton", "symbolic", "perturbation", "long_jobs"
 OTHERS = "frequency_analysis", "integrator", "systems", "proofs", "memory"
 
 for name in NORMAL_FORMS + OTHERS:

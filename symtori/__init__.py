@@ -14,7 +14,7 @@ from symtori.core.version import VERSION as __version__  # noqa: F401
 _NAMES = {
     "errors": "ConvergenceWarning EscapeError InputError LimitError NotEllipticError ProofError "
     "ResonanceError SymtoriError",
-    "series": "Series Term lie_series poisson_bracket solve_homological",
+    "series": "LieTransform Series Term lie_series normalize poisson_bracket solve_homological",
     "models": "FPUChain Lattice System initial_hamiltonian",
     "tori": "EllipticTorus SeriesStep StabilityLimit Step Torus TorusSeries UnstableTorus elliptic_torus "
     "invariant_torus periodic_orbit stability_limit torus_series",

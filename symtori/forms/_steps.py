@@ -15,9 +15,10 @@ from symtori.errors import InputError
 from symtori.numbers.arrays import all_finite
 from symtori.numbers.precision import DOUBLE
 from symtori.series.algebra.averages import AveragedBrackets
-from symtori.series.algebra.graded import Cut, Graded
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.homological import SmallDivisor, resonance_error, solve_nonresonant
 from symtori.series.algebra.lie import transformed
+from symtori.series.algebra.truncation import Cut
 from symtori.series.domains.protocol import Limits
 
 

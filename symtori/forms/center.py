@@ -92,7 +92,7 @@ class AboutTorus(Record):
 
     @property
     def harmonics(self) -> int:
-        return K * graded_of(self.torus.hamiltonian).cut.steps
+        return K * (graded_of(self.torus.hamiltonian).cut.steps or 0)
 
     @property
     def frequencies(self) -> np.ndarray:

@@ -25,8 +25,9 @@ from symtori.models.model import HamiltonianSystem, model_of
 from symtori.numbers.formatting import show
 from symtori.numbers.precision import Real, read_only, working_precision
 from symtori.series import printing
-from symtori.series.algebra.graded import Cut, Graded
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.homological import SmallDivisor, symbolic_divisors
+from symtori.series.algebra.truncation import Cut, Tail
 from symtori.series.domains.protocol import Limits, Scalar
 from symtori.series.series import Series, graded_of
 from symtori.tori.coordinates import carried
@@ -226,7 +227,7 @@ class BirkhoffForm(Result):
         with center.space.domain.working():
             flows = ((chi, keys) for chi in self._generators)
             variables = carried(variables, {j: j for j in range(model.angles)}, flows)
-        series = tuple(Series(f.with_cut(Cut(top))) for f in variables)
+        series = tuple(Series(f.with_cut(Cut(top, None, Tail.of([(top + 1, 0)])))) for f in variables)
         return series[: model.size], series[model.size :]
 
     @cached_property

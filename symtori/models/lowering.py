@@ -16,10 +16,11 @@ from symtori.models.periodic.modulated import modulated_terms
 from symtori.models.taylor import anharmonic_terms, polynomial_degree
 from symtori.numbers.arrays import matmul
 from symtori.numbers.precision import DOUBLE, GUARD_BITS, binary_exponent
-from symtori.series.algebra.graded import Cut, Graded
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.real_form import complex_form
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined
+from symtori.series.algebra.truncation import Cut
 from symtori.series.domains.multiprecision.domain import Multiprecision
 from symtori.series.domains.numerical import numerical_domain
 from symtori.series.domains.protocol import Domain, Scalar

@@ -10,6 +10,15 @@ coefficients are stored.
 
 from symtori.series._listing import Term
 from symtori.series.calculus import lie_series, poisson_bracket, solve_homological
+from symtori.series.lie_transform import LieTransform, normalize
 from symtori.series.series import Series
 
-__all__ = ["Series", "Term", "lie_series", "poisson_bracket", "solve_homological"]
+__all__ = [
+    "LieTransform",
+    "Series",
+    "Term",
+    "lie_series",
+    "normalize",
+    "poisson_bracket",
+    "solve_homological",
+]

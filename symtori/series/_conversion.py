@@ -13,18 +13,24 @@ from symtori.core.argument_types import SymbolLike, SymbolPairs
 from symtori.errors import InputError
 from symtori.numbers.floats import margin
 from symtori.numbers.precision import DOUBLE, fraction_of
-from symtori.series._expansion import Monomial, coefficients
+from symtori.series._expansion import Monomial, coefficients, is_polynomial
+from symtori.series._false_constants import (
+    moving_names,
+    parameters_by_use,
+    refuse_functions_of,
+    without_false_constants,
+)
 from symtori.series._lost_terms import ABSORBED_BITS, warn_of_lost_terms, warn_of_underflow
 from symtori.series.algebra.block import Block
-from symtori.series.algebra.graded import Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.real_form import log_units, stored_form
 from symtori.series.algebra.space import MOST_DEGREE, PhaseSpace
 from symtori.series.algebra.terms import Terms
+from symtori.series.algebra.truncation import Cut, Key
 from symtori.series.domains.numerical import numerical_domain
 from symtori.series.domains.protocol import Domain
 from symtori.symbolic.expression import Expression
 from symtori.symbolic.reading import Reader
-from symtori.symbolic.substitution import substitute
 
 # The powers of this symbol mark the orders of a series that has no small parameter.
 ORDER = se.Symbol("symtori_order")
@@ -86,41 +92,30 @@ def _with_unit_scales(space: PhaseSpace, domain: Domain) -> PhaseSpace:
     """The space over `domain` in which z is (eta - i xi) / 2 and p is unscaled, so that no root arises."""
     with domain.working():
         scales = domain.array([1] * space.angles + [2] * space.oscillators)
-    return replace(space, domain=domain, scales=tuple(scales))
+    in_coefficients = space.actions_in_coefficients and domain.is_exact
+    return replace(space, domain=domain, scales=tuple(scales), actions_in_coefficients=in_coefficients)
 
 
-def read(value: object, name: str, space: PhaseSpace) -> tuple[Expression, PhaseSpace]:
-    """A user's number or expression, and `space` with its symbols and the rounding of its floats."""
+def read(
+    value: object, name: str, space: PhaseSpace, is_first: bool = False
+) -> tuple[Expression, PhaseSpace]:
+    """A user's number or expression, and `space` with its symbols and the rounding of its floats.
+
+    `is_first` is for the expression that comes with the declaration of the variables.
+    """
     reader = Reader(sum(space.symbols, ()))
     expression = inputs.read(reader, value, name)
     symbols, rounding = reader.names.table(), max(space.rounding, margin(reader.rounding))
+    moving = moving_names(space) - (parameters_by_use(expression, symbols, space) if is_first else set())
+    symbols = {name: symbol for name, symbol in symbols.items() if name not in moving}
     if symbols or rounding != space.rounding:
         own = dict(zip(space.variable_names, space.sympy_variables, strict=True)) if symbols else {}
         inputs.merged_symbols(own, space.known_symbols, symbols)
         space = replace(
             space, rounding=rounding, sympy_symbols=inputs.merged_symbols(space.sympy_symbols, symbols)
         )
-    return _without_other_variables(expression, space), space
-
-
-def _without_other_variables(expression: Expression, space: PhaseSpace) -> Expression:
-    """Write the oscillators' actions in eta and xi, and refuse their phases and the system's variables.
-
-    Any of these would else pass for a constant, although it moves with the variables of the series.
-    """
-    _, eta, _, xi = space.symbols
-    actions, phases = ((), ()) if space.names else space.action_angle_names
-    for symbol in sorted(expression.free_symbols, key=str):
-        if symbol.name in actions:
-            j = actions.index(symbol.name)
-            expression = substitute(expression, {symbol: (eta[j] ** 2 + xi[j] ** 2) / 2})
-        elif symbol.name in (*phases, *space.system_symbols) and symbol.name not in space.variable_names:
-            kind = "the phase of an oscillator" if symbol.name in phases else "a variable of the system"
-            raise InputError(
-                f"{space.as_sympy(symbol)} is {kind}, and no constant; write it in the variables of the "
-                f"series, {', '.join(map(str, space.sympy_variables))}"
-            )
-    return expression
+        refuse_functions_of([*space.variable_names, space.small], symbols, space)
+    return without_false_constants(expression, moving, space), space
 
 
 def without_parameters(space: PhaseSpace) -> PhaseSpace:
@@ -151,12 +146,20 @@ def graded_from(
 ) -> Graded:
     """The series of an expression in the variables and the `order_symbol` of `space`.
 
-    The domain grows as the coefficients need. With `checked`, the expression is the user's and holds no
-    round-off, so a term that rounding spoils brings a warning.
+    The domain grows as the coefficients need, and takes the actions in if the expression has no Taylor
+    expansion in them. With `checked`, the expression is the user's and holds no round-off, so a term that
+    rounding spoils brings a warning.
     """
     if max(degree or 0, steps or 0) > MOST_DEGREE:
         raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
-    table = coefficients(expression, space, order_symbol(space), degree, steps)
+    try:
+        table, tail = coefficients(expression, space, order_symbol(space), degree, steps)
+    except InputError as error:
+        if space.actions_in_coefficients or is_polynomial(expression, space.symbols[2]):
+            raise
+        if not space.domain.is_exact:
+            raise InputError(f"{error}. Only an exact series takes roots and quotients of actions") from None
+        return graded_from(expression, replace(space, actions_in_coefficients=True), degree, steps)
     if space.domain.is_exact:
         space = _with_unit_scales(space, space.domain.including(table.values(), space.known_symbols))
     else:
@@ -164,11 +167,29 @@ def graded_from(
     space, blocks = without_parameters(space), _real_blocks(space, table)
     with space.domain.working():
         f = Graded(space, {k: Block.of(space.ring, stored_form(space, t)) for k, t in blocks.items()})
+    f = f.with_cut(Cut(tail=tail))
     if checked and not space.domain.is_exact:
         warn_of_lost_terms(f, {key: [terms] for key, terms in blocks.items()})
     if checked and space.domain.precision == DOUBLE:
         warn_of_underflow(table.values())
     return f
+
+
+def graded_like(
+    expression: Expression, space: PhaseSpace, cut: Cut, *, checked: bool = False, whole: bool = True
+) -> Graded:
+    """The series of an expression that meets one with this `cut`, expanded as far as that one reaches.
+
+    A polynomial is not expanded, nor is an exact function of the actions unless a degree was cut. Without
+    `whole`, a polynomial too ends where the known terms do.
+    """
+    (degree, steps), (_, eta, _, xi) = cut.reach, space.symbols
+    expanded_in = eta + xi if space.domain.is_exact and cut.known_degree is None else space.weights
+    if (whole or cut.known_degree is None) and is_polynomial(expression, expanded_in):
+        degree = None
+    if (whole or cut.known_steps is None) and is_polynomial(expression, [order_symbol(space)]):
+        steps = None
+    return graded_from(expression, space, degree, steps, checked=checked)
 
 
 def _real_blocks(space: PhaseSpace, table: dict[Monomial, Expression]) -> dict[Key, Terms]:

@@ -1,8 +1,9 @@
 """An expression as a sum of monomials times cosines and sines, with constants as coefficients."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import symengine as se
@@ -10,12 +11,14 @@ from symengine.lib.symengine_wrapper import ComplexBase
 
 from symtori.errors import InputError, LimitError
 from symtori.numbers.formatting import brief
+from symtori.series._poles import regular_part
 from symtori.series.algebra.space import MOST_DEGREE, MOST_HARMONIC, PhaseSpace
+from symtori.series.algebra.truncation import NO_TAIL, Tail
 from symtori.symbolic.evaluation import accurate_value
 from symtori.symbolic.expression import Expression, is_number, is_whole_power
 from symtori.symbolic.functions import ARGUMENT
 from symtori.symbolic.jets import CONSTANT, Grade, Jet, JetAlgebra
-from symtori.symbolic.substitution import Substitution, differentiated, substitute
+from symtori.symbolic.substitution import Substitution, differentiated, expanded, substitute
 
 _MOST_PRODUCTS = 3_000_000  # of two terms: some seconds
 _ZERO = se.Integer(0)
@@ -119,8 +122,8 @@ class _Jets(JetAlgebra[Expression]):
             lists[grade].append(part)
         return {grade: se.Add(*each) for grade, each in lists.items()}
 
-    def polynomial(self, expression: Expression, grades: Mapping[Expression, Grade]) -> Expression:
-        """The Taylor polynomial about zero in some variables, each with its grade."""
+    def jet(self, expression: Expression, grades: Mapping[Expression, Grade]) -> Jet[Expression]:
+        """The parts of the Taylor polynomial about zero in some variables, each with its grade."""
         nodes = filter(is_whole_power, expression.atoms(se.Pow))
         powers = [(node, node.args[0], int(node.args[1])) for node in nodes]
         variables: dict[Expression, Jet[Expression]] = {}
@@ -129,14 +132,59 @@ class _Jets(JetAlgebra[Expression]):
                 grade = grades[base][0] * power, grades[base][1] * power
                 is_kept = 2 * grade[0] + grade[1] <= self.degree
                 variables[node] = {CONSTANT: _ZERO} | ({grade: node} if is_kept else {})
-        return se.Add(*self.value(expression, variables).values())
+        return self.value(expression, variables)
 
 
-def _is_polynomial(expression: Expression, variables: Iterable[Expression]) -> bool:
-    """Whether it is one as it is written, with no power so high that it cannot be multiplied out."""
-    symbols = set(variables)
-    nodes = [node for node in expression.atoms(se.Function, se.Pow) if node.free_symbols & symbols]
-    return all(is_whole_power(node) and not node.args[1] > MOST_DEGREE for node in nodes)
+def degree_span(expression: Expression, weights: Mapping[Expression, int]) -> tuple[float, float]:
+    """Bounds on the lowest and the highest degree in some symbols, each with its weight, as it is written.
+
+    The highest is infinite for what is no polynomial, or has a power too high to be multiplied out.
+    """
+
+    @cache
+    def span(node: Expression) -> tuple[float, float]:
+        if node.is_Symbol or node.free_symbols.isdisjoint(weights):
+            return (weights.get(node, 0),) * 2
+        if node.is_Add or node.is_Mul:
+            lows, highs = zip(*map(span, node.args), strict=True)
+            return (min(lows), max(highs)) if node.is_Add else (sum(lows), sum(highs))
+        if is_whole_power(node) and not node.args[1] > MOST_DEGREE:
+            low, high = span(node.args[0])
+            return int(node.args[1]) * low, int(node.args[1]) * high
+        return 0, math.inf
+
+    return span(expression)
+
+
+def is_polynomial(expression: Expression, symbols: Iterable[Expression]) -> bool:
+    return degree_span(expression, dict.fromkeys(symbols, 1))[1] < math.inf
+
+
+def _fits(expression: Expression, weights: Mapping[Expression, int], most: int) -> bool:
+    """Whether it is a polynomial of a degree up to `most`, also if higher terms cancel."""
+    highest = degree_span(expression, weights)[1]
+    return highest <= most or (highest < math.inf and degree_span(expanded(expression), weights)[1] <= most)
+
+
+def _in_small(expression: Expression, small: Expression, steps: int) -> Expression:
+    """The Taylor polynomial in the small parameter alone."""
+
+    def taylor(analytic: Expression, orders: int) -> list[Expression]:
+        jets = _Jets(orders, (), ())
+        jet = jets.jet(analytic, {small: (0, 1)})
+        return [jets.revealed(jet.get((0, n), _ZERO).xreplace({small: 1})) for n in range(orders + 1)]
+
+    return regular_part(expression, small, steps, taylor)
+
+
+def _degree_tail(expression: Expression, space: PhaseSpace, small: Expression, degree: int) -> Tail:
+    """What a cut at `degree` leaves out. It starts at the lowest order of the summands that do not fit."""
+    weights = space.weights
+    if _fits(expression, weights, degree):
+        return NO_TAIL
+    rest = se.Add(*(term for term in _summands(expression) if degree_span(term, weights)[1] > degree))
+    order, power = degree_span(rest, {small: 1})[0], degree_span(rest, dict.fromkeys(space.symbols[2], 1))[1]
+    return Tail.of([(degree + 1, int(order))], power)
 
 
 def _split(
@@ -159,39 +207,42 @@ def _split(
 
 def _coefficients(
     expression: Expression, space: PhaseSpace, small: Expression, degree: int | None, steps: int | None
-) -> dict[Monomial, Expression]:
-    q, eta, p, xi = space.symbols
-    if steps is not None and not _is_polynomial(expression, [small]):
-        first = _Jets(steps, (), ())
-        expression = first.revealed(first.polynomial(expression, {small: (0, 1)}))
-    grades = dict.fromkeys(p, (1, 0)) | dict.fromkeys(eta + xi, (0, 1))
-    if degree is None and not _is_polynomial(expression, grades):
+) -> tuple[dict[Monomial, Expression], Tail]:
+    (q, eta, p, xi), tail = space.symbols, NO_TAIL
+    if steps is not None and not _fits(expression, {small: 1}, steps):
+        expression, tail = _in_small(expression, small, steps), Tail.of([(0, steps + 1)])
+    if degree is not None:
+        tail += _degree_tail(expression, space, small, degree)
+    elif not is_polynomial(expression, space.weights):
         raise InputError(f"it is no polynomial of a degree up to {MOST_DEGREE}; to expand it, give degree=")
+    grades = {symbol: (1, 0) if weight == 2 else (0, 1) for symbol, weight in space.weights.items()}
     # With no degree given, none may be cut in silence.
     jets = _Jets(MOST_DEGREE**2 if degree is None else degree, q, [small])
-    columns = {symbol: j for j, symbol in enumerate([small, *p, *eta, *xi, *jets.waves.values()])}
+    actions = [se.Dummy() for _ in p] if space.actions_in_coefficients else p
+    columns = {symbol: j for j, symbol in enumerate([small, *actions, *eta, *xi, *jets.waves.values()])}
     sums = defaultdict(list)
-    for term in _summands(jets.polynomial(expression, grades)):
+    for term in _summands(se.Add(*jets.jet(expression, grades).values())):
         number, (order, *exponents), factors = _split(term, columns, q)
         k = exponents[len(exponents) - len(q) :]
         if max(map(abs, k), default=0) > MOST_HARMONIC:
             raise LimitError(f"a series may have harmonics up to {MOST_HARMONIC}, not {tuple(k)}")
-        if k < [0] * len(k) or (steps is not None and order > steps):
+        if k < [0] * len(k):
             continue
         # c exp(i k.q) and its conjugate make 2 Re c cos(k.q) - 2 Im c sin(k.q).
         real, imaginary = (number.real, number.imag) if isinstance(number, ComplexBase) else (number, _ZERO)
         for is_sine, part in enumerate([2 * real, -2 * imaginary] if any(k) else [real]):
             if part != 0:
                 sums[Monomial(order, tuple(exponents), bool(is_sine))].append(se.Mul(part, *factors))
-    return {monomial: jets.revealed(se.Add(*terms)) for monomial, terms in sums.items()}
+    return {monomial: jets.revealed(se.Add(*terms)) for monomial, terms in sums.items()}, tail
 
 
 def coefficients(
     expression: Expression, space: PhaseSpace, small: Expression, degree: int | None, steps: int | None
-) -> dict[Monomial, Expression]:
-    """The terms of an expression in the variables of `space`. The power of `small` is their order.
+) -> tuple[dict[Monomial, Expression], Tail]:
+    """The terms of an expression in the variables of `space`, and those that are left out.
 
-    What is no polynomial is expanded about p = xi = eta = 0 up to `degree`, and in `small` up to `steps`.
+    The power of `small` is their order. What is no polynomial is expanded about p = xi = eta = 0 up to
+    `degree`, and in `small` up to `steps`.
     """
     for term in (expression, *_summands(expression)):
         try:

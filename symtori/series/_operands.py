@@ -7,14 +7,16 @@ from symtori.core import inputs
 from symtori.errors import InputError
 from symtori.series import printing
 from symtori.series._conversion import ORDER, expression_of, graded_from, order_symbol
+from symtori.series._order import past_order
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
+from symtori.series.algebra.truncation import Cut
 
 if TYPE_CHECKING:
     import sympy
 
 
-def _same_variables(first: PhaseSpace, second: PhaseSpace) -> bool:
+def same_variables(first: PhaseSpace, second: PhaseSpace) -> bool:
     """Whether two spaces have the same angle pairs and the same oscillators, in any order."""
     # The series of results are compared by names, which needs no SymPy.
     ours, theirs = (space.pairs(as_symbols=bool(first.names or second.names)) for space in (first, second))
@@ -22,7 +24,7 @@ def _same_variables(first: PhaseSpace, second: PhaseSpace) -> bool:
 
 
 def _require_same_variables(f: Graded, g: Graded) -> None:
-    if _same_variables(f.space, g.space):
+    if same_variables(f.space, g.space):
         return
     message = f"the series have different variables: {f.space.described()} against {g.space.described()}"
     for one, other in ((g, f), (f, g)):
@@ -76,6 +78,23 @@ def _with_one_small(f: Graded, g: Graded) -> tuple[Graded, Graded]:
     return f, g.moved(space)
 
 
+def with_actions_in_coefficients(f: Graded) -> Graded:
+    """The exact series f with its actions in its coefficients, where its degree does not count them."""
+    if f.space.actions_in_coefficients:
+        return f
+    tail, space = f.tail.without_actions(), replace(f.space, actions_in_coefficients=True)
+    if f.cut.known_degree is not None and not tail.corners[0][0]:
+        raise past_order(f, "a root or a quotient of an action", "degree")
+    return graded_from(expression_of(f, order_symbol(space)), space).with_cut(f.cut).with_tail(tail)
+
+
+def for_brackets(f: Graded, g: Graded, count: int) -> tuple[Graded, Graded]:
+    """Two series in one phase space that also holds what `count` nested brackets of them give."""
+    f, g = in_common_space(f, g)
+    space = f.space.for_brackets(count)
+    return f.moved(space), g.moved(space)
+
+
 def in_common_space(f: Graded, g: Graded) -> tuple[Graded, Graded]:
     """Two series in one phase space, at the lower of their precisions."""
     if f.space is g.space:
@@ -89,6 +108,8 @@ def in_common_space(f: Graded, g: Graded) -> tuple[Graded, Graded]:
     g = _reordered(g, f.space)
     if f.space.small != g.space.small:
         f, g = _with_one_small(f, g) if f.space.small else _with_one_small(g, f)[::-1]
+    if f.space.actions_in_coefficients or g.space.actions_in_coefficients:
+        f, g = with_actions_in_coefficients(f), with_actions_in_coefficients(g)
     # Changing the scales can take square roots, so the series with fewer terms is the one that changes.
     large, little = sorted([f, g], key=lambda each: -sum(block.size() for block in each.blocks.values()))
     space = large.space.shared_with(little.space)
@@ -98,10 +119,9 @@ def in_common_space(f: Graded, g: Graded) -> tuple[Graded, Graded]:
 
 
 def degrees_of(f: Graded) -> frozenset[int]:
-    """The degrees at which a function has terms, whatever its orders and the order of its variables are."""
-    return frozenset(
-        l for part in f.by_power.values() for l in f.space.degrees(part.real_form.exponents).tolist()
-    )
+    """The degrees in the oscillators at which a function has terms, however it is held."""
+    tables = (f.space.pair_degrees(part.real_form.exponents) for part in f.by_power.values())
+    return frozenset(l for table in tables for l in table[:, f.space.angles :].sum(axis=1).tolist())
 
 
 def _rounded_terms(f: Graded) -> "dict[sympy.Expr, sympy.Expr]":
@@ -113,13 +133,13 @@ def _rounded_terms(f: Graded) -> "dict[sympy.Expr, sympy.Expr]":
 
 
 def are_equal(f: Graded, g: Graded) -> bool:
-    """Whether two series are one function of the same variables. Numerical ones are rounded first."""
-    if not _same_variables(f.space, g.space):
+    """Whether the terms of two series are one function of the same variables. Numerical ones are rounded."""
+    if not same_variables(f.space, g.space):
         return False
     if not (f.space.domain.is_exact and g.space.domain.is_exact):
         return degrees_of(f) == degrees_of(g) and _rounded_terms(f) == _rounded_terms(g)
     try:
-        f, g = in_common_space(f, g)
+        f, g = in_common_space(f.with_cut(Cut()), g.with_cut(Cut()))
     except InputError:  # they hold different symbols of one name
         return False
     return not degrees_of(f + g.scaled(-1))

@@ -11,10 +11,11 @@ from itertools import groupby, product
 import numpy as np
 
 from symtori.series.algebra.block import Block
-from symtori.series.algebra.graded import Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.real_form import log_units, stored_form
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined
+from symtori.series.algebra.truncation import Key
 
 Sizes = dict[Key, float]
 # Round-off grows by so many bits in a derivation, and by half a bit a degree on the way to real form.

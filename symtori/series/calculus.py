@@ -1,28 +1,27 @@
 """The steps of a normalization as users take them: bracket, Lie series and homological equation."""
 
-from itertools import product
-from typing import TYPE_CHECKING, TypeAlias
+from contextlib import suppress
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-import numpy as np
+import symengine as se
 
-from symtori.core import inputs
 from symtori.core.argument_types import ResonancesLike
-from symtori.core.resonances import IntegerVector, checked_resonances, in_span, independent, primitive
+from symtori.core.resonances import checked_resonances
 from symtori.errors import InputError
-from symtori.numbers.formatting import brief
-from symtori.series import _round_off, printing
-from symtori.series._operands import in_common_space
-from symtori.series.algebra.graded import Cut, Graded
-from symtori.series.algebra.homological import (
-    frequencies_of,
-    resonance_error,
-    solve_nonresonant,
-    warn_of_small_divisors,
-)
-from symtori.series.algebra.lie import PAPER_STEPS, bracket, transformed
+from symtori.series import _round_off
+from symtori.series._conversion import graded_like, read
+from symtori.series._derivative import derivative
+from symtori.series._integrable import IntegrablePart, twists
+from symtori.series._listing import term_with
+from symtori.series._operands import for_brackets, in_common_space, with_actions_in_coefficients
+from symtori.series._order import past_order
+from symtori.series.algebra.graded import Graded
+from symtori.series.algebra.lie import PAPER_STEPS, bracket, cut_lie_series, highest_degree, shifts_of
 from symtori.series.algebra.space import MOST_DEGREE
-from symtori.series.domains.protocol import NO_LIMITS
-from symtori.series.series import Series
+from symtori.series.algebra.truncation import NO_TAIL, Tail
+from symtori.series.series import Series, checked_limits
+from symtori.symbolic.expression import Expression
+from symtori.symbolic.substitution import expanded
 
 if TYPE_CHECKING:
     import sympy
@@ -30,27 +29,61 @@ if TYPE_CHECKING:
 Operand: TypeAlias = "Series | sympy.Expr"
 
 
-def _as_series(**named: Operand) -> list[Series]:
-    """Each argument as a series. An expression is read in the variables of the other."""
+class Winding(NamedTuple):
+    """A function that may wind with the angles: a series, plus a constant times each bare angle.
+
+    `rates` has those constants, by the action that belongs to the angle.
+    """
+
+    periodic: Series
+    rates: dict[Expression, Series]
+
+    @classmethod
+    def of(cls, value: Operand, name: str, like: Series) -> "Winding":
+        """An argument in the variables of `like`."""
+        if isinstance(value, Series):
+            return cls(value, {})
+        expression, space = read(value, name, like._space)
+        (angles, _, actions, _), variables = space.symbols, sum(space.symbols, ())
+        whole, rates = expanded(expression), {}
+        summands = whole.args if whole.is_Add else [whole]
+        for angle, action in zip(angles, actions, strict=True):
+            if bare := [
+                term for term in summands if term != 0 and (term / angle).free_symbols.isdisjoint(variables)
+            ]:
+                summands = [term for term in summands if term not in bare]
+                rates[action] = Series(graded_like(se.Add(*(t / angle for t in bare)), space, like._reach))
+        periodic = se.Add(*summands) if rates else expression
+        return cls(Series(graded_like(periodic, space, like._reach, checked=True)), rates)
+
+    def bare_bracket(self, g: Series) -> Series:
+        """The bracket of the bare angles alone with g, by {q, g} = dg/dp."""
+        slopes = (rate * Series(derivative(g._graded, action)) for action, rate in self.rates.items())
+        return sum(slopes, g * 0)
+
+
+def _as_windings(**named: Operand) -> list[Winding]:
+    """Each argument as a series and its bare angles. An expression is read in the variables of the other."""
     for name, operand in named.items():
         if not isinstance(operand, Series) and not hasattr(operand, "free_symbols"):
             raise InputError(f"{name} must be a Series or a SymPy expression, not {type(operand).__name__}")
-    model = next((operand for operand in named.values() if isinstance(operand, Series)), None)
-    if model is None:
+    like = next((operand for operand in named.values() if isinstance(operand, Series)), None)
+    if like is None:
         raise InputError(
             f"{' or '.join(named)} must be a Series, which tells the variables; see Series.from_sympy"
         )
-    return [model._operand(operand, name) for name, operand in named.items()]
+    return [Winding.of(operand, name, like) for name, operand in named.items()]
 
 
 def poisson_bracket(f: Operand, g: Operand) -> Series:
     """The Poisson bracket `{f, g}`, the sum over all pairs of `df/dq dg/dp - df/dp dg/dq`.
 
-    An oscillator (x, px) is a pair like (q, p), so `{x, px} = 1`. No term is dropped.
+    An oscillator (x, px) is a pair like (q, p), so `{x, px} = 1`. Every term that is known is kept.
 
     Args:
         f: A series.
-        g: A series in the same variables. One of the two may be an expression in the variables of the other.
+        g: A series in the same variables. One of the two may be an expression in the variables of the other,
+            and may then hold bare angles.
 
     Returns:
         The bracket, in which the blocks (l, s) and (m, r) meet in (l + m - 2, s + r).
@@ -65,10 +98,12 @@ def poisson_bracket(f: Operand, g: Operand) -> Series:
         >>> st.poisson_bracket(px, H)
         -x**3
     """
-    f, g = _as_series(f=f, g=g)
-    first, second = in_common_space(f._graded, g._graded)
+    left, right = _as_windings(f=f, g=g)
+    f, g = left.periodic, right.periodic
+    first, second = for_brackets(f._graded, g._graded, 1)
     with first.space.domain.working():
-        return Series(bracket(first, second), _round_off.of_product(f._sizes, g._sizes, 2))
+        result = Series(bracket(first, second), _round_off.of_product(f._sizes, g._sizes, 2))
+    return result + left.bare_bracket(g) - right.bare_bracket(f) if left.rates or right.rates else result
 
 
 def lie_series(chi: Operand, f: Operand, degree: int | None = None, steps: int | None = None) -> Series:
@@ -78,15 +113,18 @@ def lie_series(chi: Operand, f: Operand, degree: int | None = None, steps: int |
         chi: The generating function. Each of its terms must change the degree or have an order of 1 or more,
             or the sum would never end.
         f: A series in the same variables. One of the two may be an expression in the variables of the other.
+            A bare angle in f is no series, and is left out of the result: for q, that is the shift q - Q.
         degree: Blocks above this degree are dropped. The default is the degree that the series were built
-            with, and never below that of f.
+            with, and never below that of f. If they have none and `steps` ends the sum, no degree is cut.
         steps: The same for the order. It is 12 for series that were built without one.
 
     Returns:
-        The transformed series. `lie_series(-chi, ...)` undoes it, up to what was dropped.
+        The terms that are known and within these limits, with an O(...) for the others.
+        `lie_series(-chi, ...)` undoes it, up to that order.
 
     Raises:
-        InputError: The sum never ends, the variables differ, or `degree` or `steps` is above 200.
+        InputError: The sum never ends, it needs terms of f that were cut, the variables differ, or `degree`
+            or `steps` is above 200.
 
     Example:
         >>> import sympy, symtori as st
@@ -95,31 +133,77 @@ def lie_series(chi: Operand, f: Operand, degree: int | None = None, steps: int |
         >>> st.lie_series(chi, x, degree=4).to_sympy()
         x**4 + x**3 + x**2 + x
     """
-    chi, f = _as_series(chi=chi, f=f)
+    generator, start = _as_windings(chi=chi, f=f)
+    chi, (degree, steps) = generator.periodic, checked_limits(degree, steps)
+    if generator.rates:
+        if chi:
+            raise InputError(
+                "chi has a bare angle beside other terms; take their Lie series one after the other"
+            )
+        # Such a flow only moves the actions.
+        shifts = {action: chi._operand(action, "") - rate for action, rate in generator.rates.items()}
+        start = start._replace(periodic=start.periodic.subs(shifts))
+    result = after_flow(chi, start, degree, steps)
+    if (0, 0) in result._graded.tail and start.periodic._graded.cut.known_degree is not None:
+        raise past_order(start.periodic._graded, "the shift that chi makes", "degree")
+    return result
+
+
+def after_flow(chi: Series, f: Winding, degree: int | None, steps: int | None) -> Series:
+    """The periodic part of exp(L) f. A bare angle has exp(L) Q - Q = g + L g/2! + ..., g = {Q, chi}."""
+    if not f.rates:
+        return _lie_series(chi, f.periodic, degree, steps)
+    slope = f.bare_bracket(chi)
+    result = _lie_series(chi, f.periodic + slope * 0, degree, steps) + _lie_series(
+        chi, slope, degree, steps, 2
+    )
+    # A shift is never a plain constant, which `subs` would take for the angle itself.
+    cut = result._graded.cut
+    corner = (0, (cut.steps or 0) + 1) if cut.degree is None or chi._has_orders else (cut.degree + 1, 0)
+    return result._part(result._graded.with_tail(cut.tail or Tail.of([corner])))
+
+
+def _lie_series(
+    chi: Series, f: Series, degree: int | None, steps: int | None, first_divisor: int = 1
+) -> Series:
     generator, start = in_common_space(chi._graded, f._graded)
-    if not generator.space.harmonics(generator.block(0, 0).real_form.exponents).any():
-        generator = generator.select(lambda key: key != (0, 0))  # a constant commutes with everything
-    unordered = [l for l, s in generator.blocks if not s]
-    if unordered and min(unordered) <= 2 <= max(unordered):
-        term = _term_with(generator.block(max(l for l in unordered if l <= 2), 0), generator)
-        raise InputError(
-            f"chi has the term {term} of order 0, so its Lie series never ends: some brackets raise no "
-            "degree and no order. Give chi an order, with small= in Series.from_sympy"
-        )
-    if degree is None:
-        degree = max(start.cut.degree, generator.cut.degree, *(l for l, _ in start.blocks))
-    if steps is None:
-        steps = max([max(start.cut.steps, generator.cut.steps) or PAPER_STEPS, *(s for _, s in start.blocks)])
-    cut = Cut(inputs.integer(degree, "degree", 0), inputs.integer(steps, "steps", 0))
-    if max(cut) > MOST_DEGREE:
-        raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
-    keys = dict.fromkeys(product(range(cut.degree + 1), range(cut.steps + 1)), NO_LIMITS)
+    with start.space.domain.working():
+        generator = _without_constant(generator)
+        raises_degree = _checked_ending(generator)
+        built_degree, built_steps = start.cut.joined(generator.cut).reach
+        if degree is None and (raises_degree or built_degree is not None):
+            degree = max([built_degree or 0, *(l for l, _ in start.blocks)])
+        if steps is None:
+            steps = max([PAPER_STEPS if built_steps is None else built_steps, *(s for _, s in start.blocks)])
+        if max(highest_degree(start, generator, steps) if degree is None else degree, steps) > MOST_DEGREE:
+            raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
+        generator, start = for_brackets(generator, start, steps + (degree or 0))
+        result = cut_lie_series(start, generator, degree, steps, first_divisor)
     history = _round_off.largest_sizes(
         [*f._sizes.items(), *_round_off.of_product(f._sizes, chi._sizes, 2).items()]
     )
-    with start.space.domain.working():
-        result = transformed(start, generator, keys).with_cut(cut)
-    return Series(result, {key: size for key, size in history.items() if key in keys})
+    return Series(result, {key: size for key, size in history.items() if key not in result.tail})
+
+
+def _without_constant(chi: Graded) -> Graded:
+    """A constant commutes with everything."""
+    rows, _, values = chi.block(0, 0).terms()
+    has_actions = chi.space.actions_in_coefficients and not all(map(chi.space.domain.is_constant, values))
+    return chi if has_actions or chi.space.harmonics(rows).any() else chi.select(lambda key: key != (0, 0))
+
+
+def _checked_ending(chi: Graded) -> bool:
+    """Whether only a degree can end the Lie series of chi. Refuse a chi for which nothing does."""
+    blocks = (chi.block(l, s).with_tail(NO_TAIL) for l, s in chi.blocks if not s)
+    changes = [(m, block) for block in blocks for m, _ in shifts_of(block)]
+    lowering = [block for m, block in changes if m <= 0]
+    raises_degree = any(m >= 0 for m, _ in changes)
+    if lowering and raises_degree:
+        raise InputError(
+            f"chi has the term {term_with(lowering[-1], chi)} of order 0, so its Lie series never ends: some "
+            "brackets raise no degree and no order. Give chi an order, with small= in Series.from_sympy"
+        )
+    return raises_degree
 
 
 def solve_homological(Z: Operand, f: Operand, resonances: ResonancesLike = ()) -> tuple[Series, Series]:
@@ -129,18 +213,20 @@ def solve_homological(Z: Operand, f: Operand, resonances: ResonancesLike = ()) -
     taken as not zero.
 
     Args:
-        Z: A constant plus a frequency times each action: p for an angle pair, and `(x**2 + px**2)/2` for an
-            oscillator.
+        Z: A function of the actions p, plus `a*x**2 + b*px**2` for each oscillator. If it is exact, its
+            frequencies stand in the denominators as functions of the actions. Where they depend on an
+            oscillator's amplitude, or Z is numerical, chi is expanded to the degree that f was built with.
         f: A series in the same variables. One of the two may be an expression in the variables of the other.
         resonances: Integer vectors, with an entry for each angle and then for each oscillator. The terms
             along them stay in rest.
 
     Returns:
-        (chi, rest), where rest is `f.average(resonances)`. Each term of chi has the order of the term that it
-        removes.
+        (chi, rest), where rest is the average of f along the flow of Z, with the resonant terms. Each term of
+        chi has the order of the term that it removes, and chi is exact as it stands.
 
     Raises:
         InputError: Z is not of that form, or the variables differ.
+        NotEllipticError: The terms of an oscillator in Z do not oscillate.
         ResonanceError: A divisor vanishes under a term that does not.
 
     Example:
@@ -149,56 +235,25 @@ def solve_homological(Z: Operand, f: Operand, resonances: ResonancesLike = ()) -
         >>> Z = st.Series.from_sympy(omega * (x**2 + px**2) / 2, oscillators=[(x, px)])
         >>> st.solve_homological(Z, x**2)
         (-px*x/(2*omega), x**2/2 + px**2/2)
+        >>> q, J = sympy.symbols("q J")
+        >>> st.solve_homological(st.Series.from_sympy(J**2 / 2, angles=[(q, J)]), sympy.cos(q))
+        (sin(q)/J, 0)
     """
-    Z, f = _as_series(Z=Z, f=f)
+    (Z, bare), (f, also_bare) = _as_windings(Z=Z, f=f)
+    if bare or also_bare:
+        raise InputError("Z and f must be periodic in the angles, and one has a bare angle")
     integrable, perturbation = in_common_space(Z._graded, f._graded)
-    space, chi, small_divisors = integrable.space, Graded(integrable.space, {}, perturbation.cut), []
-    vectors, undeclared = checked_resonances(resonances, len(space.modes)), list[IntegerVector]()
-    with space.domain.working():
-        frequencies = _frequencies(integrable)
-        for (_, order), block in perturbation.blocks.items():
-            terms = block.terms()
-            stays = in_span(space.wave_vectors(terms.exponents), vectors)
-            solution = solve_nonresonant(space, terms, frequencies, order, stays)
-            chi, undeclared = chi + solution.chi, undeclared + solution.resonances
-            small_divisors += solution.small_divisors
-        if undeclared:
-            advice = f"To keep such terms in the rest pass resonances={independent([*vectors, *undeclared])}."
-            term = _resonant_term(perturbation, undeclared[0])
-            raise resonance_error(space, undeclared[0], frequencies, advice, term)
-        warn_of_small_divisors(space, small_divisors, frequencies, vectors)
-    return Series(chi), Series(perturbation, f._sizes).average(vectors)
-
-
-def _resonant_term(f: Graded, vector: IntegerVector) -> str:
-    """The first term of f that has a part whose wave vector is a multiple of `vector`, as text."""
-    part = f.with_waves(lambda waves: np.array([any(k) and primitive(k) == vector for k in waves.tolist()]))
-    return f"the term {_term_with(part, f)}"
-
-
-def _term_with(part: Graded, f: Graded) -> str:
-    """The first term of f that shares its monomial with `part`, a selection of its stored terms, as text."""
-    key = next(key for key in part.blocks if part.block(*key).real_form.values.size)
-    monomials = {rest for _, rest in printing.leading_terms(part.block(*key))}
-    pairs = printing.leading_terms(f.block(*key))
-    value, rest = next((pair for pair in pairs if pair[1] in monomials), pairs[0])
-    return brief(printing.as_text(printing.short(value * rest)))
-
-
-def _frequencies(Z: Graded) -> np.ndarray:
-    """The factor of each action in a diagonal Z."""
-    space, quadratic = Z.space, Z.select(lambda key: key == (2, 0) or (key[0] == 2 and not Z.space.small))
-    stray = Z.select(lambda key: key not in quadratic.blocks and key[0] != 0)
-    stray += Z.select(lambda key: key in quadratic.blocks or key[0] == 0).with_waves(
-        lambda k: np.any(k, axis=1)
-    )
-    if not space.domain.is_exact:
-        largest = max(_round_off.sizes_of(Z, {}).values(), default=0)
-        stray = _round_off.chopped(stray, dict.fromkeys(stray.blocks, largest), None)
-    if stray.real_form.values.size:
-        raise InputError(
-            f"Z is not diagonal: beside a constant and a frequency times each action, it has the term "
-            f"{_term_with(stray, Z)}. The action is p for an angle and (x**2 + px**2)/2 for an "
-            "oscillator; scale x and px to that form, and move other terms to f"
-        )
-    return frequencies_of(quadratic)
+    if twists(integrable):
+        with suppress(InputError):  # a series that was cut in its actions stays a Taylor series in them
+            integrable, perturbation = map(with_actions_in_coefficients, (integrable, perturbation))
+    integrable, perturbation = for_brackets(integrable, perturbation, (perturbation.cut.reach[0] or 0) + 1)
+    vectors = checked_resonances(resonances, len(integrable.space.modes))
+    with integrable.space.domain.working():
+        part = IntegrablePart(integrable)
+        if term := part.stray_term():
+            raise InputError(
+                f"Z is not diagonal: beside functions of the actions, and a*x**2 + b*px**2 for each "
+                f"oscillator, it has the term {term}. Move that to f"
+            )
+        chi, rest = part.solve(perturbation.moved(part.space), vectors, perturbation.cut.reach[0])
+    return Series(chi), Series(rest, f._sizes)

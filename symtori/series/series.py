@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
 
 import numpy as np
-import symengine as se
 
 from symtori.core import inputs
 from symtori.core.argument_types import (
@@ -22,27 +22,30 @@ from symtori.core.argument_types import (
 from symtori.core.markup import for_latex
 from symtori.core.resonances import checked_resonances
 from symtori.errors import InputError
-from symtori.numbers.formatting import brief
 from symtori.numbers.precision import Real, Vector
 from symtori.series import _round_off, printing
 from symtori.series._conversion import (
     expression_of,
     graded_from,
+    graded_like,
     is_constant,
     new_space,
     order_symbol,
     read,
-    summands_of,
     without_parameters,
 )
-from symtori.series._listing import Term, real_terms
+from symtori.series._derivative import derivative
+from symtori.series._false_constants import moving_names, refuse_functions_of
+from symtori.series._listing import Term, coefficient_of, real_terms
 from symtori.series._lost_terms import warn_of_lost_summands
 from symtori.series._operands import are_equal, degrees_of, in_common_space
-from symtori.series._powers import power
-from symtori.series._substitution import derivative, substituted
+from symtori.series._order import order_term, require_known
+from symtori.series._powers import power, quotient_factors
+from symtori.series._substitution import image_of, in_space_of_values, substituted
 from symtori.series._values import values_at
-from symtori.series.algebra.graded import Cut, Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
+from symtori.series.algebra.truncation import NO_TAIL, Cut, Key, Tail
 from symtori.symbolic.expression import Expression
 
 if TYPE_CHECKING:
@@ -58,8 +61,14 @@ class Series:
     blocks (l, s). The degree l counts an oscillator's variables once and an action twice. The order s is the
     power of a small parameter, or the step of the normalization that deals with the term.
 
-    Series are immutable. `+`, `-` and `*` take series, numbers and expressions, `/` a constant and `**` a
-    whole number; none drops a term. `==` compares functions, and `sympy.sympify` gives the expression.
+    An exact series may hold roots and quotients of its actions. The actions then stand in its coefficients,
+    and in those of all that is computed from it, and its degree counts the oscillators alone.
+
+    A series that symtori has cut knows where, and prints with O(...). Every operation carries that on, and
+    keeps only the terms that are right.
+
+    Series are immutable. `+`, `-`, `*` and `/` take series, numbers and expressions, and `**` a whole number.
+    `==` compares the terms that two series have, and `sympy.sympify` gives their sum.
 
     Example:
         >>> import sympy, symtori as st
@@ -95,7 +104,8 @@ class Series:
             expr: A SymPy or SymEngine expression, a number or a series.
             oscillators: Pairs (coordinate, momentum), in which the series is a polynomial.
             angles: Pairs (angle, action). Angles are in radians, and stand in sines and cosines.
-            degree: Cuts the Taylor expansion about 0. An action counts twice. A polynomial needs none.
+            degree: Cuts the Taylor expansion about 0. An action counts twice. A polynomial needs none, and is
+                exact if it fits.
             small: A symbol whose power is the order s of a term.
             precision: In bits. Without it the series is exact, and only then may it have parameters.
                 A term that it cannot hold beside far larger ones brings a `ConvergenceWarning`.
@@ -103,7 +113,8 @@ class Series:
             steps: Cuts the expansion in `small`.
 
         Raises:
-            InputError: A term is no Poisson series in these variables. The message names it.
+            InputError: A term is no Poisson series in these variables, and the message names it. Or `steps`
+                comes without `small`.
 
         Example:
             >>> import sympy, symtori as st
@@ -111,36 +122,80 @@ class Series:
             >>> st.Series.from_sympy(px**2 / 2 + g * (1 - sympy.cos(x)), oscillators=[(x, px)], degree=4)
             g*x**2/2 + px**2/2
             - g*x**4/24
+            + O(degree 5)
         """
         if like is not None and not isinstance(like, Series):
             raise InputError(f"like must be a Series, not {type(like).__name__}")
         space = new_space(oscillators, angles, small, precision, None if like is None else like._space)
-        expression, space = read(_as_expression(expr), "expr", space)
-        degree, steps = _limits(degree, steps)
-        cut = Cut() if like is None else like._graded.cut
+        expression, space = read(_as_expression(expr), "expr", space, is_first=like is None)
+        degree, steps = checked_limits(degree, steps)
+        cut = (Cut() if like is None else like._graded.cut._replace(tail=NO_TAIL)).but(degree, steps)
+        if (
+            steps is not None
+            and not space.small
+            and (space.names and not (like is not None and like._has_orders))
+        ):
+            raise InputError("steps counts the powers of a small parameter; name it with small=")
         checked = not isinstance(expr, Series) or not expr._has_round_off
+        if isinstance(expr, Series) and expr._graded.tail:
+            # Its tail has to follow it into the new variables.
+            f = substituted(expr._graded, {}, space, {}, checked)
+            expression, cut = expression_of(f, order_symbol(space)), cut.joined(f.cut).but(degree, steps)
+            space = replace(space, actions_in_coefficients=f.space.actions_in_coefficients)
         f = graded_from(expression, space, degree, steps, checked=checked)
-        return Series(f.with_cut(cut.but(degree, steps)))
+        return Series(f.with_cut(cut).with_tail(cut.tail + f.tail))
 
     @property
     def variables(self) -> "tuple[sympy.Expr, ...]":
         """The SymPy symbols of the coordinates and then of the momenta, each with the angle pairs first."""
         return self._space.sympy_variables
 
-    def block(self, l: int, s: int | None = None) -> "Series":
-        """The terms of degree `l` in the square roots of the actions and of order `s` (any, if None)."""
-        l, s = inputs.integer(l, "l", 0), None if s is None else inputs.integer(s, "s", 0)
-        return self._part(self._graded.block(l, s))
+    def block(self, l: int | None = None, s: int | None = None) -> "Series":
+        """The terms of degree `l` in the square roots of the actions and of order `s`; any, where None.
+
+        Raises:
+            InputError: The block lies past the order of the series. The message says what to raise.
+        """
+        l, s = checked_limits(l, s, ("l", "s"))
+        f = self._graded
+        if l and f.space.actions_in_coefficients and not f.space.oscillators:
+            raise InputError(
+                "the actions stand in the coefficients, so no term has a degree; use block(s=...)"
+            )
+        require_known(f, l, s, f"block({l}, {s})")
+        # The other orders of one degree, or the other degrees of one order, may be unknown in part.
+        corners = ((m, r) for m, r in f.tail.corners if (l is None or m <= l) and (s is None or r <= s))
+        tail = Tail.of(
+            ((m if l is None else l, r if s is None else s) for m, r in corners), f.tail.action_power
+        )
+        return self._part(f.select(lambda key: l in (None, key[0]) and s in (None, key[1])).with_tail(tail))
 
     def blocks(self) -> list[Key]:
         """The (l, s) of the blocks that hold terms."""
         return list(self._graded.blocks)
 
     def truncated(self, degree: int | None = None, steps: int | None = None) -> "Series":
-        """The terms up to `degree` and up to the order `steps`. A Lie series on them is cut there too."""
-        l, s = _limits(degree, steps)
+        """The terms that it has up to `degree` and the order `steps`, as a sum that is exact as it stands.
+
+        A Lie series on them is cut there too.
+        """
+        l, s = checked_limits(degree, steps)
         kept = self._graded.select(lambda key: (l is None or key[0] <= l) and (s is None or key[1] <= s))
-        return self._part(kept.with_cut(kept.cut.but(l, s)))
+        return self._part(kept.with_cut(kept.cut.but(l, s)).with_tail(NO_TAIL))
+
+    def coefficient(self, term: ExpressionLike) -> "Real | sympy.Expr":
+        """The coefficient of one term, in the parameters and in the known powers of `small`.
+
+        Args:
+            term: A product of powers of the variables, and at most one sine or cosine. It may be in an
+                oscillator's I1 and phi1, and may hold a power of `small`. Where the actions stand in the
+                coefficients, a term without them gives a function of them.
+
+        Raises:
+            InputError: It is no such term, or lies past the order of the series.
+        """
+        expression = inputs.expression(term, "term", sum(self._space.symbols, ()))
+        return coefficient_of(self._graded, self._space.as_sympy(expression))
 
     def average(self, resonances: ResonancesLike = ()) -> "Series":
         """The average over all angles, and over the phases of all oscillators.
@@ -166,15 +221,18 @@ class Series:
         return self._part(_round_off.chopped(self._graded, self._sizes, size))
 
     def diff(self, *symbols: SymbolLike | int) -> "Series":
-        """The derivative by each of `symbols`, variables or parameters. As in SymPy, `x, 2` is `x, x`."""
+        """The derivative by each of `symbols`. As in SymPy, `x, 2` is `x, x`.
+
+        A symbol is a variable, a parameter, or the action I1 or the phase phi1 of an oscillator.
+        """
         f, items = self._graded, [each for item in symbols for each in inputs.sequence(item, "diff")]
         if not items:
             raise InputError("diff needs a symbol, such as one of the series' variables")
         while items:
-            symbol = self._symbol(items.pop(0), "the symbol of a derivative")
+            symbol = self._symbol(items.pop(0), "the symbol of a derivative", moving_names(self._space))
             count = items.pop(0) if items and isinstance(items[0], Integral) else 1
             for _ in range(inputs.integer(count, "the order of a derivative", 0)):
-                if not (f := derivative(f, symbol)):
+                if not (f := derivative(f, symbol)) and (not f.tail or (0, 0) in f.tail):
                     break
         return Series(f)
 
@@ -186,12 +244,15 @@ class Series:
         """The series with values for parameters or variables, all put in at once.
 
         Args:
-            values: A dict from symbols to numbers, expressions or series; or one symbol.
+            values: A dict from symbols to numbers, expressions or series; or one symbol. Series in other
+                variables, such as a form's `transformation`, give a result in those. An angle is no series,
+                so a series in its place is the shift q - Q, as Lie series give it.
             new: The value of that one symbol.
 
         Raises:
             ResonanceError: A denominator vanishes. The message names it, and a term over it.
-            InputError: The result is no series in the same variables, or a value is against an assumed sign.
+            InputError: The result is no series, a shift needs terms that were cut, or a value is against an
+                assumed sign.
         """
         items = values if new is None else [(values, new)]
         if isinstance(values, Mapping):
@@ -199,17 +260,22 @@ class Series:
         pairs = [
             inputs.sequence(pair, "each (old, new) of subs", 2) for pair in inputs.sequence(items, "subs")
         ]
-        f = self._graded
-        for series in (value for _, value in pairs if isinstance(value, Series)):
-            f = in_common_space(f, series._graded)[0]
-        images, space = {}, f.space
-        for old, value in pairs:
-            symbol = self._symbol(old, "what subs replaces")
-            if isinstance(value, Series):
-                images[symbol] = expression_of(in_common_space(f, value._graded)[1], order_symbol(space))
-            else:
+        symbols = [self._symbol(old, "what subs replaces") for old, _ in pairs]
+        given = {old: v for old, (_, v) in zip(symbols, pairs, strict=True) if isinstance(v, Series)}
+        f, space, series = in_space_of_values(
+            self._graded, symbols, {old: v._graded for old, v in given.items()}
+        )
+        images = {old: image_of(old, g, f.space) for old, g in series.items()}
+        for symbol, (old, value) in zip(symbols, pairs, strict=True):
+            if symbol not in given:
                 images[symbol], space = read(value, f"the value of {old}", space)
-        return Series(substituted(f, images, space, checked=not self._has_round_off), self._history)
+        sizes = (_round_off.of_product(self._sizes, value._sizes, 1) for value in given.values())
+        history = _round_off.largest_sizes(item for each in (self._history, *sizes) for item in each.items())
+        # A numerical transformation cancels terms down to their round-off, which is no loss.
+        checked = not self._has_round_off and not any(g.tail for g in series.values())
+        return Series(
+            substituted(f, images, space, {old: g.cut for old, g in series.items()}, checked), history
+        )
 
     def terms(self) -> list[Term]:
         """The terms by rising degree, each a `Term`. A coefficient holds its power of `small`."""
@@ -292,18 +358,18 @@ class Series:
         return -self + other
 
     def __truediv__(self, other: "ExpressionLike | Series") -> "Series":
-        divisor, space = read(_as_expression(other), "the divisor", self._space)
-        if not divisor.free_symbols.isdisjoint(sum(space.symbols, ())):
-            raise InputError(
-                f"a series cannot be divided by {brief(space.as_sympy(divisor))}, which holds its variables; "
-                "Series.from_sympy(1/divisor, like=series, degree=...) expands an inverse"
-            )
-        if not graded_from(divisor, space):
-            raise InputError("a series cannot be divided by zero")
-        if is_constant(divisor, space):
-            return self._times(1 / divisor, space)
-        terms = (c * rest * (order_symbol(space) ** s / divisor) for c, rest, s in summands_of(self._graded))
-        return Series(graded_from(se.Add(*terms), space).with_cut(self._graded.cut))
+        if isinstance(other, Series) and other._graded.tail:
+            g = other._graded
+        else:
+            divisor, space = read(_as_expression(other), "the divisor", self._space)
+            g = graded_like(divisor, space, self._reach)
+            if g and is_constant(divisor, space):
+                return self._times(1 / divisor, space)
+        f, inverse = quotient_factors(self._graded, g, self._reach.joined(g.cut))
+        return Series(f) * Series(inverse)
+
+    def __rtruediv__(self, other: ExpressionLike) -> "Series":
+        return (self * 0 + other) / self
 
     def __pow__(self, exponent: int) -> "Series":
         n = inputs.integer(exponent, "the power of a series", 0)
@@ -311,7 +377,8 @@ class Series:
 
     def __eq__(self, other: object) -> bool:
         try:
-            return not isinstance(other, str) and are_equal(self._graded, self._operand(other, "")._graded)
+            g = other._graded if isinstance(other, Series) else graded_from(*read(other, "", self._space))
+            return not isinstance(other, str) and are_equal(self._graded, g)
         except InputError:
             return NotImplemented
 
@@ -322,7 +389,10 @@ class Series:
         return hash(degrees)
 
     def __repr__(self) -> str:
-        return printing.text(self._graded)
+        f = self._graded
+        if not f.tail:
+            return printing.text(f)
+        return f"{printing.text(f)}\n+ {order_term(f)}" if self else order_term(f)
 
     def _repr_latex_(self) -> str:
         return printing.latex(self._graded)
@@ -346,6 +416,17 @@ class Series:
     def _has_round_off(self) -> bool:
         return not self._space.domain.is_exact and len(self.chop()) < len(self)
 
+    @property
+    def _has_orders(self) -> bool:
+        """Whether the orders of the terms mean something: powers of `small`, or the steps of a result."""
+        f = self._graded
+        return bool(f.space.small or any(s for _, s in (*f.blocks, *f.tail.corners)))
+
+    @property
+    def _reach(self) -> Cut:
+        """The cut to which a function is expanded that meets this series. An exact result sets none."""
+        return self._graded.cut if self._space.names or self._graded.tail else Cut()
+
     def _part(self, graded: Graded) -> "Series":
         """Some terms of this series, with what it remembers of their round-off."""
         return Series(graded, {key: size for key, size in self._history.items() if key in graded.blocks})
@@ -353,25 +434,27 @@ class Series:
     def _times(self, factor: Expression, space: PhaseSpace) -> "Series":
         """The product with an expression. `space` is this series' own, with what `read` has added."""
         if not is_constant(factor, space):
-            return self * Series(graded_from(factor, space, checked=True))
+            return self * Series(graded_like(factor, space, self._reach, checked=True))
         space = without_parameters(space.over(space.domain.including([factor], space.known_symbols)))
         with space.domain.working():
             value = space.domain.array([space.domain.scalar(factor)])
             history = _round_off.of_product(self._history, {(0, 0): space.domain.log_sizes(value)[0]})
-            return Series(self._graded.moved(space).scaled(value[0]), history)
+            product = self._graded.moved(space).scaled(value[0])
+        return Series(product.with_tail(NO_TAIL) if factor == 0 else product, history)
 
     def _operand(self, value: object, name: str) -> "Series":
         """A series as it is, and a number or an expression as a series like this one."""
         if isinstance(value, Series):
             return value
-        return Series(graded_from(*read(value, name, self._space), checked=True))
+        return Series(graded_like(*read(value, name, self._space), self._reach, checked=True))
 
-    def _symbol(self, value: object, name: str) -> Expression:
+    def _symbol(self, value: object, name: str, also: Collection[str] = ()) -> Expression:
         symbol = inputs.symbols([value], name)[0]
-        if read(value, name, self._space)[0] != symbol:
+        if symbol.name not in also and read(value, name, self._space)[0] != symbol:
             raise InputError(
                 f"{name} must be a parameter or one of the variables {self.variables}, not {value}"
             )
+        refuse_functions_of([symbol.name], self._space.known_symbols, self._space)
         return symbol
 
 
@@ -379,9 +462,11 @@ def _as_expression(value: ExpressionLike | Series) -> ExpressionLike:
     return value.to_sympy() if isinstance(value, Series) else value
 
 
-def _limits(degree: int | None, steps: int | None) -> list[int | None]:
-    named = {"degree": degree, "steps": steps}
-    return [None if value is None else inputs.integer(value, name, 0) for name, value in named.items()]
+def checked_limits(
+    degree: int | None, steps: int | None, names: tuple[str, str] = ("degree", "steps")
+) -> list[int | None]:
+    named = zip(names, (degree, steps), strict=True)
+    return [None if value is None else inputs.integer(value, name, 0) for name, value in named]
 
 
 def graded_of(series: Series) -> Graded:

@@ -17,6 +17,7 @@ from symtori.models.lattice.chain import FPUChain
 from symtori.models.lowering import Expansion
 from symtori.models.model import HamiltonianSystem
 from symtori.numbers.precision import DOUBLE
+from symtori.series import LieTransform
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.series import Series, graded_of
 from symtori.storage._arrays import NORMAL_MODES, array, check_modes, grid, table
@@ -64,6 +65,7 @@ KINDS: dict[str, type] = {
     **RECORDS,
     "step": Step,
     "series_step": SeriesStep,
+    "lie_transform": LieTransform,
 }
 
 _EXACT_ACTIONS = many(codec_of(Expression), "actions")
@@ -284,6 +286,17 @@ layout(
     resonances=many(many(count(-(2**53), 2**53), "n")),
     _center=one_of(equilibrium=AtEquilibrium, torus=AboutTorus),
 )
+
+
+def _check_lie_transform(result: LieTransform, scope: Scope) -> None:
+    space = graded_of(result.normal_form).space
+    for vector_node in scope.node("resonances").items():
+        vector_node.items(len(space.modes))
+    spaces = (graded_of(chi).space for chi in result.generators)
+    scope.node("generators").require(all(each is space for each in spaces), "must have the form's variables")
+
+
+layout(LieTransform, check=_check_lie_transform, resonances=many(many(count(-(2**53), 2**53))))
 
 
 # The tori that frequency analysis finds.

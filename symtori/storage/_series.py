@@ -1,5 +1,6 @@
 """Series in a file. The series of one result share their variables, which are written once."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeGuard
 
@@ -11,15 +12,16 @@ from symtori.models.model import Model
 from symtori.numbers.arrays import distinct_rows
 from symtori.numbers.precision import DOUBLE
 from symtori.series.algebra.block import Block
-from symtori.series.algebra.graded import Cut, Graded
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined
+from symtori.series.algebra.truncation import Cut, Key, Tail
 from symtori.series.domains.numerical import numerical_domain
 from symtori.series.domains.protocol import Domain
 from symtori.storage._nodes import MOST_BITS, JsonNode
 from symtori.storage._numbers import binary_text, binary_texts, mantissa_and_exponent, parse_float
 from symtori.storage._symbols import read_assumptions, write_assumptions
-from symtori.storage._version import needs_version, version_2_fields
+from symtori.storage._version import fields_of_version, needs_version
 
 if TYPE_CHECKING:
     from symtori.series.domains.exact.domain import Exact
@@ -80,9 +82,11 @@ def _write_space(space: PhaseSpace) -> JsonObject:
     }
     if min(space.modes) < 1:
         needs_version(2)
+    record |= fields_of_version(3, actions_in_coefficients=space.actions_in_coefficients)
     if space.system_symbols:  # only a guard, which an older reader may pass over
         record["system_symbols"] = space.system_symbols
-    return record | version_2_fields(
+    return record | fields_of_version(
+        2,
         rounding=space.rounding and binary_text(space.rounding),
         names=space.names,
         small=space.small,
@@ -104,6 +108,8 @@ def _read_space(node: JsonNode) -> PhaseSpace:
         scales = tuple(_read_values(domain, node["scales"]))
     angles, names = node["angles"].integer(0, n), node.get("names", JsonNode.texts, ())
     node.require(len(names) == len(set(names)) in (0, 2 * n), f"must have {2 * n} different names, or none")
+    in_coefficients = node.get("actions_in_coefficients", JsonNode.flag, False)
+    node.require(domain.is_exact or not in_coefficients, "must be exact, to have actions in coefficients")
     return PhaseSpace(
         domain,
         angles,
@@ -114,7 +120,30 @@ def _read_space(node: JsonNode) -> PhaseSpace:
         names=names,
         small=node.get("small", JsonNode.text, None),
         sympy_symbols=node.get("assumptions", read_assumptions, {}),
+        actions_in_coefficients=in_coefficients,
     )
+
+
+def _write_cut(cut: Cut) -> JsonObject:
+    """A limit that was not given is written as 0, so one that is 0 is listed by its name."""
+    limits, power = {"degree": cut.degree, "steps": cut.steps}, cut.tail.action_power
+    return {name: int(limit or 0) for name, limit in limits.items()} | fields_of_version(
+        3,
+        zeros=[name for name, limit in limits.items() if limit == 0],
+        tail=[[int(l), int(s)] for l, s in cut.tail.corners],
+        action_powers=power < math.inf and int(power) + 1,
+    )
+
+
+def _read_cut(node: JsonNode) -> Cut:
+    def corners(tail: JsonNode) -> list[Key]:
+        pairs = (corner.items(2) for corner in tail.items())
+        return [(l.integer(), s.integer()) for l, s in pairs]
+
+    zeros = node.get("zeros", JsonNode.texts, ())
+    degree, steps = (node[name].integer() or (0 if name in zeros else None) for name in ("degree", "steps"))
+    powers = node.get("action_powers", JsonNode.integer, 0)
+    return Cut(degree, steps, Tail.of(node.get("tail", corners, []), powers - 1 if powers else math.inf))
 
 
 class SeriesWriter:
@@ -143,8 +172,7 @@ class SeriesWriter:
                     "values": _write_values(domain, part.values),
                 }
             blocks.append(record)
-        cut = {"degree": int(series.cut.degree), "steps": int(series.cut.steps)}
-        return {"variables": self.space(series.space), "cut": cut, "blocks": blocks}
+        return {"variables": self.space(series.space), "cut": _write_cut(series.cut), "blocks": blocks}
 
 
 class SeriesReader:
@@ -166,16 +194,17 @@ class SeriesReader:
         return self._spaces[node.integer(0, len(self._spaces) - 1)]
 
     def __call__(self, node: JsonNode) -> Graded:
-        space = self.space(node["variables"])
+        space, cut = self.space(node["variables"]), _read_cut(node["cut"])
         blocks = {}
         with space.domain.working():
             for item in node["blocks"].items():
                 key = item["degree"].integer(), item["order"].integer()
                 item.spend(_WORK_OF_A_BLOCK)
                 item.require(key not in blocks, "repeats a block")
+                item.require(key not in cut.tail, "lies past the order of its series")
                 parts = [self._part(space, item[name], key[0], name == "imaginary") for name in _PARTS]
                 blocks[key] = Block.of(space.ring, joined(parts))
-        return Graded(space, blocks, Cut(node["cut"]["degree"].integer(), node["cut"]["steps"].integer()))
+        return Graded(space, blocks, cut)
 
     def _part(self, space: PhaseSpace, node: JsonNode, degree: int, imaginary: bool) -> Terms:
         exponents = _read_exponents(space, node["exponents"], degree)
@@ -198,6 +227,8 @@ def _read_exponents(space: PhaseSpace, node: JsonNode, degree: int) -> np.ndarra
         and ((exponents >= -_LARGEST_EXPONENT) & (exponents <= _LARGEST_EXPONENT)).all(),
         "has an exponent that is out of range",
     )
+    has_powers = space.actions_in_coefficients and space.split(exponents)[0].any()
+    node.require(not has_powers, "has a power of an action, which belongs in the coefficient")
     node.require((space.degrees(exponents) == degree).all(), f"has a term whose degree is not {degree}")
     node.require(len(distinct_rows(exponents)[0]) == len(exponents), "repeats a term")
     return exponents

@@ -17,7 +17,7 @@ from symtori.storage._expressions import effort_of, read_expression, write_expre
 from symtori.storage._nodes import BadValue, JsonNode
 from symtori.storage._numbers import binary_text
 from symtori.storage._symbols import read_assumptions, write_assumptions
-from symtori.storage._version import needs_version, version_2_fields
+from symtori.storage._version import fields_of_version, needs_version
 from symtori.symbolic.expression import Expression
 
 _MOST_BONDS = 10**9
@@ -36,7 +36,7 @@ def write_system(system: HamiltonianSystem) -> JsonObject:
     else:
         raise BadValue(f"the format has no place for a system of the class {type(system).__name__}")
     record["assumptions"] = write_assumptions(model.sympy_symbols)
-    return record | version_2_fields(rounding=model.rounding and binary_text(model.rounding))
+    return record | fields_of_version(2, rounding=model.rounding and binary_text(model.rounding))
 
 
 def read_system(node: JsonNode) -> HamiltonianSystem:
@@ -65,7 +65,8 @@ def _read_potential(node: JsonNode) -> Potential:
 
 
 def _write_lattice(model: LatticeModel) -> JsonObject:
-    return version_2_fields(
+    return fields_of_version(
+        2,
         N=model.N,
         bond=_write_potential(model.bond),
         site=_write_potential(model.site),
@@ -93,7 +94,8 @@ def _write_definition(definition: Definition) -> JsonObject:
         "momenta": [symbol.name for symbol in y],
         "equilibrium": None if values is None else list(map(write_expression, values)),
         "equilibrium_is_rounded": definition.rounded,
-    } | version_2_fields(
+    } | fields_of_version(
+        2,
         near={symbol.name: write_expression(value) for symbol, value in definition.near},
         convention=definition.convention > 1 and definition.convention,
         angles=definition.angles,

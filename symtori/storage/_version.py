@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 from symtori.core.json_values import Json, JsonObject
 
-NEWEST_VERSION = 2
+NEWEST_VERSION = 3
 _needed: ContextVar[set[int]] = ContextVar("versions")
 
 
@@ -15,11 +15,11 @@ def needs_version(version: int) -> None:
     _needed.get(set()).add(version)
 
 
-def version_2_fields(**fields: Json) -> JsonObject:
-    """Fields that came with version 2. Those that are zero, empty or None are left out."""
+def fields_of_version(version: int, /, **fields: Json) -> JsonObject:
+    """Fields that came with a version. Those that are zero, empty or None are left out."""
     written: JsonObject = {name: value for name, value in fields.items() if value}
     if written:
-        needs_version(2)
+        needs_version(version)
     return written
 
 

@@ -10,10 +10,11 @@ from operator import add
 import numpy as np
 
 from symtori.models.lowering import Expansion
-from symtori.series.algebra.graded import Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import by_action, transformed
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms
+from symtori.series.algebra.truncation import Key
 from symtori.series.domains.protocol import Limits
 
 

@@ -219,7 +219,7 @@ def test_a_series_prints_by_degree_with_factored_coefficients():
         (lambda: mixed(x + cos(a * q)), r"term cos\(a\*q\) .*whole multiples"),
         (lambda: mixed(x + 1 / (2 + cos(q)), degree=4), r"term 1/\(cos\(q\) \+ 2\)"),
         (lambda: mixed(p + sin(x)), r"term sin\(x\) .*degree="),
-        (lambda: mixed(x + sqrt(p) * cos(q), degree=4), r"term sqrt\(p\)\*cos\(q\) .*not analytic"),
+        (lambda: mixed(x + sqrt(p) * cos(q), degree=4, precision=53), r"sqrt\(p\)\*cos\(q\) .*an exact"),
         (lambda: mixed(p + 1 / x, degree=4), "term 1/x"),
         (lambda: mixed((x + 2) ** 10**12), "degree="),
         (lambda: mixed(x + sin(eps), small=eps), r"term sin\(epsilon\) .*steps="),
@@ -237,7 +237,7 @@ def test_a_series_prints_by_degree_with_factored_coefficients():
         (lambda: st.Series.from_sympy(x, [(x, px), (y, px)]), "px is named twice"),
         (lambda: st.lie_series(mixed(px + x**3), mixed(x)), "term px of order 0"),
         (lambda: st.solve_homological(plane(x * y + x**2 + px**2), plane(x)), r"not diagonal.*x\*y"),
-        (lambda: st.solve_homological(mixed(p + p**2), mixed(x)), r"not diagonal.*p\*\*2"),
+        (lambda: st.solve_homological(mixed(p + p**2 * cos(q)), x), r"not diagonal.*p\*\*2"),
         (lambda: st.solve_homological(mixed(p + cos(q), precision=53), mixed(x, precision=53)), r"cos\(q\)"),
     ],
 )

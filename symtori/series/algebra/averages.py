@@ -10,8 +10,8 @@ import numpy as np
 
 from symtori.core.resonances import IntegerVector, conserved
 from symtori.numbers.arrays import row_hashes
-from symtori.series.algebra.block import Block
 from symtori.series.algebra.graded import Graded
+from symtori.series.algebra.lie import bracket
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined, leading_signs
 from symtori.series.domains.protocol import Limits
@@ -49,16 +49,12 @@ class AveragedBrackets:
         order = classes.argsort()
         starts, stops = (classes[order].searchsorted(-self._classes, side) for side in ("left", "right"))
         if (stops - starts).sum() > min(len(classes) * len(starts) / _COST_OF_A_PAIR, _MOST_PAIRS):
-            whole = f.bilinear(self._chi, self._whole_bracket, 2)
-            return whole.averaged(self._resonances), largest
+            return bracket(f, self._chi, self._limits).averaged(self._resonances), largest
         of_chi, of_f = index_pairs(starts, stops)
         half = _brackets_of_pairs(space, terms.take(order[of_f]), self._half.take(of_chi), self._weights)
         if self._limits.harmonics is not None:
             half = half.take(space.harmonics(half.exponents) <= self._limits.harmonics)
         return Graded.of(space, joined([half, space.conjugate(half)]).grouped()[0]), largest
-
-    def _whole_bracket(self, f: Block, chi: Block) -> Block:
-        return Block().plus_bracket(f, chi, self._chi.space.ring, 1, self._limits)
 
 
 def index_pairs(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

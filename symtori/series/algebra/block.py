@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symtori.series.algebra.terms import Terms, joined
-from symtori.series.domains.protocol import NO_LIMITS, Limits, Polynomial, Ring, Scalar
+from symtori.series.domains.protocol import NO_LIMITS, Bracket, Limits, Polynomial, Ring, Scalar
 
 
 def _plus(f: Polynomial | None, g: Polynomial | None) -> Polynomial | None:
@@ -62,7 +62,7 @@ class Block(NamedTuple):
         return Block(*parts)
 
     def plus_bracket(
-        self, f: "Block", g: "Block", ring: Ring, divisor: int = 1, limits: Limits = NO_LIMITS
+        self, f: "Block", g: "Block", ring: Bracket, divisor: int = 1, limits: Limits = NO_LIMITS
     ) -> "Block":
         """This block plus {f, g} / divisor. The factor i, which `Ring.bracket` leaves out, is put in here."""
         parts = list(self)

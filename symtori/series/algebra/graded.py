@@ -3,10 +3,10 @@
 Its methods run inside `space.domain.working()`, unless they say otherwise. Users get it as a `Series`.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +16,10 @@ from symtori.series.algebra.function import NumericalFunction
 from symtori.series.algebra.real_form import action_angle_form, cartesian_form
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined
+from symtori.series.algebra.truncation import NO_TAIL, Cut, Key, Tail
 from symtori.series.domains.protocol import Scalar
 
-Key = tuple[int, int]  # (degree l, order s)
 _ZERO = Block()
-
-
-class Cut(NamedTuple):
-    """The degree and the order at which a series was cut: the defaults of a Lie series on it."""
-
-    degree: int = 0
-    steps: int = 0
-
-    def but(self, degree: int | None, steps: int | None) -> "Cut":
-        """This cut with another degree or order, where one is given."""
-        return Cut(self.degree if degree is None else degree, self.steps if steps is None else steps)
 
 
 class Graded:
@@ -83,34 +72,55 @@ class Graded:
         """The average over all angles and phases, with the terms along `resonances`."""
         return self.with_waves(lambda waves: in_span(waves, resonances))
 
+    def oscillating(self) -> "Graded":
+        """The terms that depend on an angle or on a phase."""
+        return self.with_waves(lambda waves: np.any(waves, axis=1))
+
     def with_cut(self, cut: Cut) -> "Graded":
         return Graded(self.space, self.blocks, cut)
+
+    @property
+    def tail(self) -> Tail:
+        return self.cut.tail
+
+    def with_tail(self, tail: Tail) -> "Graded":
+        """These terms as a series that lacks `tail`. The blocks that lie in it join it."""
+        unknown = self.select(tail.__contains__)
+        if unknown and tail.action_power < math.inf:
+            tail = Tail(tail.corners, max(tail.action_power, unknown._action_power()))
+        return self.select(lambda key: key not in unknown.blocks).with_cut(self.cut._replace(tail=tail))
+
+    def _action_power(self) -> int:
+        with self.space.domain.working():
+            return int(self.space.split(self.terms().exponents)[0].sum(axis=1).max(initial=0))
 
     def scaled(self, factor: Scalar | int) -> "Graded":
         return Graded(self.space, {key: b.scaled(factor) for key, b in self.blocks.items()}, self.cut)
 
     def summed(self, items: Iterable[tuple[Key, Block]], other: "Graded | None" = None) -> "Graded":
-        """The sum of some blocks, as a series in this space with the higher of its cut and `other`'s."""
+        """The sum of some blocks, as a series in this space with its cut joined to `other`'s."""
         blocks: dict[Key, Block] = {}
         for key, block in items:
             blocks[key] = blocks[key].plus(block) if key in blocks else block
-        return Graded(self.space, blocks, Cut(*map(max, self.cut, (self if other is None else other).cut)))
+        return Graded(self.space, blocks, self.cut if other is None else self.cut.joined(other.cut))
 
     def __add__(self, other: "Graded") -> "Graded":
-        return self.summed([*self.blocks.items(), *other.blocks.items()], other)
+        total = self.summed([*self.blocks.items(), *other.blocks.items()], other)
+        return total.with_tail(total.tail) if total.tail else total
 
     def __mul__(self, other: "Graded") -> "Graded":
-        return self.bilinear(other, lambda a, b: a.product(b, self.space.ring))
-
-    def bilinear(
-        self, other: "Graded", operation: Callable[[Block, Block], Block], loss: int = 0
-    ) -> "Graded":
-        """The sum of an operation over all pairs of blocks. Orders add up, and degrees do but for `loss`."""
+        tail = NO_TAIL
+        if self.tail or other.tail:
+            power = sum(max(f._action_power(), f.tail.action_power if f.tail else 0) for f in (self, other))
+            tail = self.tail.shifted([*other.blocks, *other.tail.corners], power)
+            tail += other.tail.shifted(self.blocks, power)
         pairs = product(self.blocks.items(), other.blocks.items())
         items = (
-            ((l + m - loss, s + r), operation(a, b)) for ((l, s), a), ((m, r), b) in pairs if l + m >= loss
+            (key, a.product(b, self.space.ring))
+            for ((l, s), a), ((m, r), b) in pairs
+            if (key := (l + m, s + r)) not in tail
         )
-        return self.summed(items, other)
+        return self.summed(items, other).with_tail(tail)
 
     # The methods below need no `working()` around them.
 

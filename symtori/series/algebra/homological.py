@@ -133,10 +133,18 @@ def frequencies_of(Z: Graded) -> np.ndarray:
     return frequencies
 
 
-def symbolic_divisors(Z: Graded, generators: Iterable[Graded]) -> "tuple[sympy.Expr, ...]":
-    """The divisors k.nu of some generating functions that hold a symbol, for each primitive k."""
+def symbolic_divisors(
+    Z: Graded, generators: Iterable[Graded], frequencies: np.ndarray | None = None
+) -> "tuple[sympy.Expr, ...]":
+    """The divisors k.nu of some generating functions that hold a symbol, for each primitive k.
+
+    The `frequencies` are by default those of the diagonal Z.
+    """
     space = Z.space
-    if not space.domain.is_exact or all(map(space.domain.is_constant, frequencies := frequencies_of(Z))):
+    if not space.domain.is_exact:
+        return ()
+    frequencies = frequencies_of(Z) if frequencies is None else frequencies
+    if all(map(space.domain.is_constant, frequencies)):
         return ()
     waves = (
         distinct_rows(space.wave_vectors(chi.terms().exponents))[0].tolist() for chi in generators if chi

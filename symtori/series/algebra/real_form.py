@@ -1,5 +1,6 @@
 """The passage between the stored complex variables z and u, and the real forms that people read."""
 
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from flint import fmpz_poly
 from symtori.numbers.arrays import distinct_rows
 from symtori.series.algebra.space import ColumnPairs, PhaseSpace
 from symtori.series.algebra.terms import Terms, joined, leading_signs
-from symtori.series.domains.protocol import Domain
+from symtori.series.domains.protocol import Domain, Scalar
 
 # Up to this degree the binomial coefficients fit in 64 bits.
 _TABLE_DEGREE = 59
@@ -134,6 +135,18 @@ def action_angle_form(space: PhaseSpace, blocks: list[Terms]) -> Terms:
 def _summed(space: PhaseSpace, parts: list[Terms]) -> Terms:
     terms = joined(parts).grouped()[0]
     return terms if len(parts) <= 2 else terms.take(space.domain.log_sizes(terms.values) > -np.inf)
+
+
+def stretched(space: PhaseSpace, terms: Terms, factors: Mapping[int, Scalar]) -> Terms:
+    """Stored terms with factors[j] * eta in the place of the eta of the j-th pair. Its xi stays."""
+    for j, factor in factors.items():
+        a, b = j, j + space.oscillators
+        # With z = A - B and conj z = A + B, only A holds eta. The way back needs half sums and differences.
+        terms = _mixed(terms, [(a, b)], space.domain)
+        powers = terms.exponents[:, [a, b]].tolist()
+        scales = space.domain.array([factor**m / 2 ** (m + n) for m, n in powers])
+        terms = _mixed(terms._replace(values=terms.values * scales), [(b, a)], space.domain)
+    return terms
 
 
 def complex_form(terms: Terms, domain: Domain, pairs: ColumnPairs | None = None) -> Terms:

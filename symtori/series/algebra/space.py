@@ -10,7 +10,7 @@ import symengine as se
 
 from symtori.core import inputs
 from symtori.series.algebra.terms import Terms
-from symtori.series.domains.protocol import Domain, Ring, Scalar
+from symtori.series.domains.protocol import AngleBracket, Bracket, Domain, Ring, Scalar
 from symtori.series.domains.symbols import Symbols, as_sympy
 from symtori.symbolic.expression import Expression
 
@@ -38,6 +38,9 @@ class PhaseSpace:
     A series made by hand has the `names` of its coordinates and then of its momenta, angle pairs first. If it
     has a symbol `small`, the block of order s stands for small ** s times its terms. `sympy_symbols` has the
     user's own symbols of these names.
+
+    With `actions_in_coefficients`, the actions p are symbols of an exact domain, and may stand in quotients
+    and roots. Their exponents are then all zero, so a degree counts the oscillators alone.
     """
 
     domain: Domain
@@ -49,6 +52,7 @@ class PhaseSpace:
     names: tuple[str, ...] = ()
     small: str | None = None
     sympy_symbols: Symbols = field(default_factory=dict)
+    actions_in_coefficients: bool = False
 
     @property
     def oscillators(self) -> int:
@@ -57,6 +61,23 @@ class PhaseSpace:
     @cached_property
     def ring(self) -> Ring:
         return self.domain.ring(self.angles, self.oscillators, self.scales)
+
+    @cached_property
+    def angle_bracket(self) -> AngleBracket:
+        """The part of the bracket that belongs to the angle pairs, for `actions_in_coefficients`."""
+        return self.domain.angle_bracket(self.symbols[2])
+
+    def brackets(self, degree: int) -> list[tuple[int, Bracket]]:
+        """The parts of a bracket with a block of this degree, each with the degree that it costs."""
+        if not self.actions_in_coefficients:
+            return [(2, self.ring)]
+        return [(0, self.angle_bracket), *[(2, self.ring)] * bool(degree and self.oscillators)]
+
+    def for_brackets(self, count: int) -> "PhaseSpace":
+        """This space, over a domain that holds the coefficients of `count` nested brackets."""
+        if not self.actions_in_coefficients:
+            return self
+        return self.over(self.domain.with_derivatives(self.symbols[2], count))
 
     def split(self, exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Views of the columns m, a, b and k of the exponents of terms p^m z^a conj(z)^b u^k."""
@@ -121,6 +142,12 @@ class PhaseSpace:
         """The SymEngine symbols of q, of eta, of p and of xi."""
         symbols, n1, n = tuple(map(se.Symbol, self.variable_names)), self.angles, len(self.modes)
         return symbols[:n1], symbols[n1:n], symbols[n : n + n1], symbols[n + n1 :]
+
+    @property
+    def weights(self) -> dict[Expression, int]:
+        """The symbols that make up the degree, each with the degree that it has."""
+        _, eta, p, xi = self.symbols
+        return dict.fromkeys(() if self.actions_in_coefficients else p, 2) | dict.fromkeys(eta + xi, 1)
 
     @cached_property
     def sympy_variables(self) -> "tuple[sympy.Expr, ...]":

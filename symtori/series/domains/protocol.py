@@ -72,14 +72,8 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 
-class Ring(Protocol[P]):
-    """The arithmetic of the polynomials of one phase space. None is zero, as an addend and as a result."""
-
-    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int = 1) -> P:
-        """A polynomial from distinct rows of exponents. It is `parity` times its mirror image."""
-
-    def product(self, f: P, g: P, sign: int = 1, addend: P | None = None) -> P | None:
-        """addend + sign f g."""
+class Bracket(Protocol[P]):
+    """The Poisson bracket of polynomials, or the part of it that some of the pairs make."""
 
     def bracket(self, f: P, g: P, divisor: int, limits: Limits, addend: P | None) -> P | None:
         """addend + {f, g} / (i divisor).
@@ -87,6 +81,23 @@ class Ring(Protocol[P]):
         In the stored variables, {f, g} / i is the sum over the pairs of 1 / scale times
         (u df/du) dg/dp - df/dp (u dg/du), or times df/dz dg/d(conj z) - df/d(conj z) dg/dz.
         """
+
+
+class AngleBracket(Bracket[P], Protocol[P]):
+    """The part that the angle pairs make, where their actions stand in the coefficients."""
+
+    def by_action(self, f: P, j: int) -> P | None:
+        """The derivative by the j-th action."""
+
+
+class Ring(Bracket[P], Protocol[P]):
+    """The arithmetic of the polynomials of one phase space. None is zero, as an addend and as a result."""
+
+    def polynomial(self, exponents: np.ndarray, values: np.ndarray, parity: int = 1) -> P:
+        """A polynomial from distinct rows of exponents. It is `parity` times its mirror image."""
+
+    def product(self, f: P, g: P, sign: int = 1, addend: P | None = None) -> P | None:
+        """addend + sign f g."""
 
     def without_noise(self, f: P) -> P:
         """`f` without the terms that are nothing but rounding errors, where the ring can tell them."""
@@ -152,6 +163,18 @@ class Domain(Protocol):
         The map raises a `ResonanceError` that names a denominator which vanishes.
         """
         return self, self.array
+
+    def with_stretch(self, square: Scalar) -> tuple["Domain", Scalar]:
+        """As `with_sqrt`, for a root that cancels in the end. Symbols of no sign count as positive."""
+        return self.with_sqrt(square)
+
+    def with_derivatives(self, symbols: Sequence[Expression], count: int) -> "Domain":
+        """The domain that also holds the first `count` derivatives of its scalars by some symbols."""
+        return self
+
+    def angle_bracket(self, actions: Sequence[Expression]) -> AngleBracket:
+        """The bracket for an exact domain that has these actions among its symbols."""
+        raise TypeError("only exact coefficients hold actions")
 
     def is_constant(self, value: Scalar) -> bool:
         """Whether a scalar holds no symbol."""

@@ -6,8 +6,9 @@ degree 2, where it acts on the torus. That spares the most costly brackets of a 
 
 from collections.abc import Mapping
 
-from symtori.series.algebra.graded import Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import transformed
+from symtori.series.algebra.truncation import Key
 from symtori.series.domains.protocol import NO_LIMITS, Limits
 
 

@@ -23,11 +23,12 @@ from symtori.errors import NotEllipticError, with_reason
 from symtori.models.lowering import Expansion, harmonic_orders
 from symtori.numbers.arrays import all_finite, matmul
 from symtori.numbers.precision import DOUBLE, Number, to_real, to_reals
-from symtori.series.algebra.graded import Cut, Graded, Key
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.homological import resonance_error, solve_nonresonant
 from symtori.series.algebra.lie import transformed
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined
+from symtori.series.algebra.truncation import Cut, Key
 from symtori.series.domains.protocol import NO_LIMITS, Limits
 from symtori.series.series import Series
 from symtori.tori.lie._deferred_terms import DeferredTerms
@@ -53,7 +54,7 @@ class Scheme:
 
     @property
     def cut(self) -> Cut:
-        return Cut(self.degree, self.steps)
+        return Cut(self.degree, self.steps or None)
 
     def defers_terms(self, oscillators: int) -> bool:
         """Whether the first pass uses `DeferredTerms`. Regrouping by harmonics needs the true terms."""

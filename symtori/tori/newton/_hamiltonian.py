@@ -22,11 +22,12 @@ from symtori.numbers import fourier
 from symtori.numbers.arrays import log_sizes, matmul, midpoints, real_and_imaginary, symplectic_gradient
 from symtori.numbers.fourier import Shape
 from symtori.numbers.precision import arb_array, working_precision
-from symtori.series.algebra.graded import Cut, Graded
+from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import PAPER_STEPS
 from symtori.series.algebra.real_form import complex_form
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.terms import Terms, joined, leading_signs
+from symtori.series.algebra.truncation import Cut
 from symtori.series.domains.multiprecision.domain import Multiprecision
 from symtori.symbolic.jets import CONSTANT
 from symtori.tori.newton._jets import GridJets, Jet
@@ -167,7 +168,7 @@ class _SizedCoefficients:
         (monomials, k, values), space = self._terms, self._space
         # Aliasing adds terms from beyond twice the reach, which are below the precision.
         noise = np.maximum(self._noise, self._tops - precision - 8)
-        is_low = np.abs(k).sum(axis=1) <= K * cut.steps
+        is_low = np.abs(k).sum(axis=1) <= K * (cut.steps or 0)
         rows, columns = np.nonzero(is_low[:, None] & (self._sizes > noise[self._degrees]))
         exponents = np.tile(np.hstack([monomials[columns], k[rows]]), (2, 1))
         parts = np.concatenate(real_and_imaginary(midpoints(values[rows, columns])))

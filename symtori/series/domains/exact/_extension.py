@@ -255,8 +255,11 @@ class Extension(Signs):
         base, own = self._base_of_parameter[self.parameters[int(factor.name[1:])]]
         return self._parameter(base, own * exponent.denominator) ** exponent.numerator
 
-    def sqrt(self, value: Algebraic, grow_field: bool = True) -> Algebraic:
-        """The square root that is not negative. A number's joins the number field, or else the radicals."""
+    def sqrt(self, value: Algebraic, grow_field: bool = True, root_parameters: bool = True) -> Algebraic:
+        """The square root that is not negative. A number's joins the number field, or else the radicals.
+
+        With `root_parameters`, the root of a positive parameter takes that parameter's place.
+        """
         if not (value := self.adopted(value)):
             return value * 0
         if (root := self._known_radical(value)) is not None:
@@ -273,7 +276,7 @@ class Extension(Signs):
         outside *= prod(signs[f] for f, e in powers.items() if signs[f] and e // 2 % 2)
         inside = value / outside**2
         for factor, power in powers.items():
-            if power % 2 and signs[factor] > 0 and self._is_parameter(factor):
+            if root_parameters and power % 2 and signs[factor] > 0 and self._is_parameter(factor):
                 return self.sqrt(value / self.reduced(factor.poly) ** power) * self._parameter_to(
                     factor, Fraction(power, 2)
                 )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 
@@ -45,6 +45,7 @@ class ExactPolynomial:
     fractions: Fractions
     radius: int
     parity: int
+    derivatives: "dict[int, ExactPolynomial]" = field(default_factory=dict)  # by actions, as they are needed
 
     @cached_property
     def parts(self) -> list[tuple[Denominator, _Numerator]]:
@@ -65,6 +66,11 @@ class ExactPolynomial:
 
     def terms(self) -> tuple[np.ndarray, np.ndarray]:
         return self.ring.terms(self)
+
+    def by_angle(self, j: int) -> "ExactPolynomial":
+        """The derivative by the j-th angle, over i."""
+        fractions = gathered((denominator, part.by_angle(j)) for denominator, part in self.parts)
+        return self.ring.total(fractions, self.radius, -self.parity)
 
 
 class _Numerators(SparseRing[fmpq_mpoly]):

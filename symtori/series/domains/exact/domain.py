@@ -15,6 +15,7 @@ from symtori.numbers.formatting import brief
 from symtori.numbers.precision import Numbers
 from symtori.series.domains.exact._algebraic import Algebraic, Encoded, Radical, Root, Rows
 from symtori.series.domains.exact._constants import atoms
+from symtori.series.domains.exact._derivatives import ExactAngleBracket
 from symtori.series.domains.exact._extension import Extension
 from symtori.series.domains.exact._homomorphism import Pole
 from symtori.series.domains.exact._ring import ExactRing
@@ -25,7 +26,7 @@ from symtori.series.domains.symbols import Symbols, as_sympy
 from symtori.symbolic.evaluation import accurate_value
 from symtori.symbolic.expression import Expression, is_number
 from symtori.symbolic.names import merged_symbols
-from symtori.symbolic.substitution import substitute
+from symtori.symbolic.substitution import differentiated, substitute
 
 __all__ = [
     "Algebraic",
@@ -123,6 +124,28 @@ class Exact(Extension, Domain):
     def presuming_only(self, symbols: set[Expression]) -> "Exact":
         """This domain with the entries of `near` for these symbols alone."""
         return replace(self, near=tuple(pair for pair in self.near if pair[0] in symbols))
+
+    def with_stretch(self, square: Scalar) -> tuple["Exact", Algebraic]:
+        symbols = self.symbols_in(number := self.adopted(square)) - dict(self.near).keys()
+        near = (*self.near, *((symbol, None) for symbol in sorted(symbols, key=str)))
+        start = replace(self, near=near)._without_hidden_relations
+        # With sqrt(a) as a parameter, a - 1 would be shown as (sqrt(a) - 1)(sqrt(a) + 1).
+        larger, root = start.grown(lambda domain: domain.sqrt(number, root_parameters=False))
+        return larger, larger.adopted(root)
+
+    def with_derivatives(self, symbols: Sequence[Expression], count: int) -> "Exact":
+        domain = self
+        # Roots and elementary functions soon bring nothing new. An undefined function always does.
+        for _ in range(count):
+            pairs = ((atom, symbol) for atom in domain.parameters for symbol in symbols)
+            slopes = [differentiated(atom, symbol) for atom, symbol in pairs if symbol in atom.free_symbols]
+            if (larger := domain.including(slopes, {})) == domain:
+                break
+            domain = larger
+        return domain
+
+    def angle_bracket(self, actions: Sequence[Expression]) -> ExactAngleBracket:
+        return ExactAngleBracket(self, actions)
 
     def with_amplitudes(self, actions: Sequence[Expression], weights: Sequence[Algebraic]) -> "Exact":
         """The domain with a `root` for each action, the square root of action / weight."""
