@@ -45,6 +45,12 @@ def for_latex(expression: "sympy.Expr") -> "sympy.Expr":
     return expression.replace(needs_escape, escaped)
 
 
+def latex_text(text: str) -> str:
+    r"""Words within a formula. Special characters stand outside \text, where MathJax knows no escapes."""
+    parts = re.findall(r"[%&#$~{}_^\\]|[^%&#$~{}_^\\]+", text)
+    return "".join(_LITERAL_IN_FORMULAS.get(ord(part[0]), rf"\text{{{part}}}") for part in parts)
+
+
 def plot_label(name: object) -> str:
     """A label that matplotlib shows as it is spelled."""
     from matplotlib import rcParams

@@ -1,13 +1,12 @@
 """Series as SymPy expressions, text and LaTeX."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import groupby, islice
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from flint import fmpz
 
-from symtori.core.markup import for_latex
+from symtori.core.typesetting import Expressions, Formula, aligned_lines, latex_writer
+from symtori.core.typesetting import as_text as as_text
 from symtori.errors import InputError
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
@@ -19,8 +18,6 @@ if TYPE_CHECKING:
 MOST_TERMS = 16
 _MOST_CHARACTERS = 1000
 _DIGITS = 6
-_CHARACTERS_PER_LINE = 110  # of LaTeX
-_LONGEST_INTEGER = 2000  # bits; Python refuses to print an integer not far above
 
 
 class RealTerm(NamedTuple):
@@ -117,27 +114,6 @@ def _product(coefficient: "sympy.Expr", rest: "sympy.Expr") -> "sympy.Expr":
     return short(coefficient if rest == 1 else coefficient * rest)
 
 
-def _printable(expression: "sympy.Expr") -> "sympy.Expr":
-    """The expression with each very long integer as a symbol that has its digits for a name."""
-    import sympy
-
-    def spelled(n: int) -> sympy.Expr:
-        return (
-            sympy.sign(n) * sympy.Symbol(str(fmpz(abs(n))))
-            if n.bit_length() > _LONGEST_INTEGER
-            else sympy.S(n)
-        )
-
-    long = [r for r in expression.atoms(sympy.Rational) if max(abs(r.p), r.q).bit_length() > _LONGEST_INTEGER]
-    return expression.xreplace({r: spelled(r.p) / spelled(r.q) for r in long})
-
-
-def as_text(expression: "sympy.Expr") -> str:
-    from sympy import sstr
-
-    return sstr(_printable(expression), full_prec=False)
-
-
 def term_text(space: PhaseSpace, row: RealTerm) -> str:
     return as_text(_product(sympy_number(space.domain, row.value), _monomials(space, False)(row)))
 
@@ -148,7 +124,7 @@ def assumptions(space: PhaseSpace, divisors: "Sequence[sympy.Expr]") -> list[tup
         "assumed positive": space.domain.conditions,
         "assumed not zero": divisors,
     }
-    return [(label, ", ".join(map(as_text, values))) for label, values in named.items() if values]
+    return [(label, Expressions(values)) for label, values in named.items() if values]
 
 
 def _first_rows(f: Graded) -> tuple[list[RealTerm], bool]:
@@ -160,43 +136,33 @@ def _first_rows(f: Graded) -> tuple[list[RealTerm], bool]:
     return rows_of(f), True
 
 
-def _lines(f: Graded, write: Callable[["sympy.Expr"], str], dots: str, count: str) -> list[list[str]]:
-    """The first few terms with their signs, in a list for each degree. `dots` and `count` end a cut list."""
-    (rows, are_all), monomial = _first_rows(f), _monomials(f.space, False)
+def dots(count: int | None) -> tuple[str, str]:
+    """The end of a sum that is not shown whole, as text and as LaTeX, with its count of terms if known."""
+    if count is None:
+        return "...", r"\dots"
+    return f"... ({count} terms)", rf"\dots \quad \text{{({count} terms)}}"
 
-    def pieces() -> Iterator[tuple[int, str]]:
-        room = _MOST_CHARACTERS
-        for row in islice(rows, MOST_TERMS):
-            term = _product(sympy_number(f.space.domain, row.value, True), monomial(row))
-            if (room := room - len(as_text(term))) < 0 and row is not rows[0]:
-                return
-            piece = write(term)
-            if row is not rows[0]:
-                piece = f"- {piece[1:].lstrip()}" if piece[0] == "-" else f"+ {piece}"
-            yield row.degree, piece
 
-    lines = [[piece for _, piece in group] for _, group in groupby(pieces(), lambda pair: pair[0])]
-    if sum(map(len, lines)) < len(rows):
-        lines[-1].append(f"+ {dots}" + (count.format(len(rows)) if are_all else ""))
-    return lines or [["0"]]
+def formula(f: Graded, is_whole: bool = False) -> Formula:
+    """The series to be shown: its first few terms with a few digits, or else all of it."""
+    (rows, are_all), monomial = (rows_of(f), True) if is_whole else _first_rows(f), _monomials(f.space, False)
+    terms, room = [], _MOST_CHARACTERS
+    for row in rows if is_whole else rows[:MOST_TERMS]:
+        coefficient = sympy_number(f.space.domain, row.value, True)
+        if not is_whole:
+            coefficient = short(coefficient)
+            if (room := room - len(as_text(_product(coefficient, monomial(row))))) < 0 and row is not rows[0]:
+                break
+        terms.append((row.degree, coefficient, monomial(row)))
+    ending = [dots(len(rows) if are_all else None)] if len(terms) < len(rows) else []
+    return Formula(terms, ending)
 
 
 def text(f: Graded) -> str:
     """The first few terms, with a line for each degree."""
-    return "\n".join(map(" ".join, _lines(f, as_text, "...", " ({} terms)")))
+    return formula(f).text()
 
 
 def latex(f: Graded) -> str:
     """The first few terms in LaTeX, with a line for each degree. A long line goes on, indented, below."""
-    import sympy
-
-    lines: list[str] = []
-    for pieces in _lines(
-        f, lambda t: sympy.latex(for_latex(_printable(t))), r"\dots", r" \quad \text{{({} terms)}}"
-    ):
-        lines.append(pieces[0])
-        for piece in pieces[1:]:
-            if len(lines[-1]) + len(piece) > _CHARACTERS_PER_LINE:
-                lines.append(r"\qquad")
-            lines[-1] += f" {piece}"
-    return r"$\displaystyle\begin{aligned}&" + r" \\ &".join(lines) + r"\end{aligned}$"
+    return rf"$\displaystyle{aligned_lines(formula(f).lines(latex_writer(), False))}$"

@@ -5,8 +5,10 @@ order s of a term is its degree in the amplitudes less 2. The divisors are those
 the averages stay in the Hamiltonian, and no map D is needed. So every coefficient is a polynomial.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, partial
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +17,8 @@ import symengine as se
 from symtori.core import inputs
 from symtori.core.argument_types import IntegersLike, NumberLike
 from symtori.core.resonances import frequency_names
-from symtori.core.results import Result, Summary
+from symtori.core.results import Summary
+from symtori.core.typesetting import Formula, Typeset
 from symtori.errors import InputError
 from symtori.models import sizes
 from symtori.models.arguments import checked_modes
@@ -31,6 +34,7 @@ from symtori.series.algebra.homological import (
     warn_of_small_divisors,
 )
 from symtori.series.algebra.lie import transformed
+from symtori.series.algebra.space import PhaseSpace
 from symtori.series.series import Series, graded_of
 from symtori.tori.coordinates import carried, mode_variables, system_variables
 from symtori.tori.lie._memory import check_exact_series
@@ -41,14 +45,34 @@ if TYPE_CHECKING:
     import sympy
 
 
-def _action_symbols(modes: tuple[int, ...]) -> "tuple[sympy.Expr, ...]":
+def _mode_symbols(letter: str, modes: tuple[int, ...], **assumptions: bool) -> "tuple[sympy.Expr, ...]":
     import sympy
 
-    return tuple(sympy.Symbol(f"I{mode}", positive=True) for mode in modes)
+    return tuple(sympy.Symbol(f"{letter}{mode}", **assumptions) for mode in modes)
+
+
+@lru_cache(4)  # so that the series of one result go on sharing one space
+def _space_with_actions(space: PhaseSpace, **assumptions: bool) -> PhaseSpace:
+    import sympy
+
+    symbols = space.domain.sympy_symbols
+    actions = {name: sympy.Symbol(name, **assumptions) for name in symbols if re.fullmatch(r"I\d+", name)}
+    if actions.items() <= symbols.items():
+        return space
+    return space.over(replace(space.domain, sympy_symbols=symbols | actions))  # type: ignore[type-var]
+
+
+def with_actions(series: Series, **assumptions: bool) -> Series:
+    """A series of a `TorusSeries`, with these assumptions on the symbols I1.. of its actions.
+
+    They are positive in the computation and in files. Users get the plain symbols that they would type.
+    """
+    f = graded_of(series)
+    return Series(f.moved(_space_with_actions(f.space, **assumptions)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SeriesStep(Generators):
+class SeriesStep(Generators, Typeset):
     """A step of a `TorusSeries`: it removes the terms of degree `number` + 2 in the amplitudes.
 
     Attributes:
@@ -64,12 +88,19 @@ class SeriesStep(Generators):
         -sqrt(2)*I1**2*sin(2*q1)/8 + sqrt(2)*I1**2*sin(4*q1)/64
     """
 
+    def __post_init__(self) -> None:
+        vars(self).update({name: with_actions(getattr(self, name)) for name in GENERATORS})
+
     def _summary(self) -> Summary:
         return f"Generating functions of order {self.number}", [(n, getattr(self, n)) for n in GENERATORS]
 
+    def _formulas(self, is_whole: bool) -> Summary:
+        formulas = (printing.formula(graded_of(getattr(self, name)), is_whole) for name in GENERATORS)
+        return self._summary()[0], list(zip(GENERATORS, formulas, strict=True))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TorusSeries(Result):
+class TorusSeries(Typeset):
     """A family of elliptic tori as exact polynomials in their actions: the result of `torus_series`.
 
     Attributes:
@@ -94,10 +125,13 @@ class TorusSeries(Result):
     normal_form: Series
     steps: tuple[SeriesStep, ...]
 
+    def __post_init__(self) -> None:
+        vars(self)["normal_form"] = with_actions(self.normal_form)
+
     @property
     def actions(self) -> "tuple[sympy.Expr, ...]":
-        """The SymPy symbols of the actions, named after their modes."""
-        return _action_symbols(self.modes)
+        """The actions, named after their modes. That of mode 1 is the plain `sympy.Symbol("I1")`."""
+        return _mode_symbols("I", self.modes)
 
     @property
     def energy(self) -> "sympy.Expr":
@@ -123,9 +157,7 @@ class TorusSeries(Result):
     @property
     def angles(self) -> "tuple[sympy.Expr, ...]":
         """The SymPy symbols of the angles of `orbit`, named after their modes. They turn at `frequencies`."""
-        import sympy
-
-        return tuple(sympy.Symbol(f"phi{mode}", real=True) for mode in self.modes)
+        return _mode_symbols("phi", self.modes)
 
     @cached_property
     def orbit(self) -> "tuple[tuple[sympy.Expr, ...], tuple[sympy.Expr, ...]]":
@@ -158,20 +190,31 @@ class TorusSeries(Result):
             factors[1 + row.argmax() if row.any() else 0] = value
         return tuple(map(graded_of(self.normal_form).space.domain.export, factors))
 
-    def _summary(self) -> Summary:
+    def _by_actions(self, value: "sympy.Expr") -> Formula:
+        """A polynomial in the actions by rising degree, with one coefficient for each of their products."""
         import sympy
 
+        products = sympy.Add.make_args(value) if value != 0 else ()
+        coefficients = defaultdict(list)
+        for coefficient, monomial in (term.as_independent(*self.actions, as_Add=False) for term in products):
+            powers = [sympy.degree(monomial, action) for action in self.actions]
+            coefficients[sum(powers), tuple(-power for power in powers), monomial].append(coefficient)
+        return Formula([(l, sympy.Add(*parts), rest) for (l, _, rest), parts in sorted(coefficients.items())])
+
+    def _formulas(self, is_whole: bool) -> Summary:
+        space = graded_of(self.normal_form).space
+        names = ["energy", *frequency_names(space.modes, len(self.modes))]
         rows: list[tuple[str, object]] = [
             ("system", repr(self.system).splitlines()[0]),
             ("modes", self.modes),
-            *printing.assumptions(graded_of(self.normal_form).space, self.divisors),
+            *printing.assumptions(space, self.divisors),
+            *zip(names, map(self._by_actions, self._energy_and_frequencies), strict=True),
         ]
-        names = frequency_names(graded_of(self.normal_form).space.modes, len(self.modes))
-        for name, value in zip(["energy", *names], self._energy_and_frequencies, strict=True):
-            terms = sympy.Add.make_args(value)
-            terms = sorted(terms, key=lambda term: sum(sympy.degree(term, action) for action in self.actions))
-            rows.append((name, " + ".join(map(printing.as_text, terms)).replace("+ -", "- ")))
         return f"Exact series of an elliptic torus, through order {self.order} in the actions", rows
+
+    def _summary(self) -> Summary:
+        title, rows = self._formulas(True)
+        return title, [(n, v.text().replace("\n", " ") if isinstance(v, Formula) else v) for n, v in rows]
 
 
 def _scheme(order: int) -> Scheme:
@@ -250,7 +293,7 @@ def torus_series(
     taylor_degree = sizes.taylor_degree(model, 2 * order, 0, 0)
     check = partial(check_exact_series, model, len(modes), order, taylor_degree, memory_limit)
     check()
-    symbols = {symbol.name: symbol for symbol in _action_symbols(modes)}
+    symbols = {symbol.name: symbol for symbol in _mode_symbols("I", modes, positive=True)}
     expansion = exact_expansion(model, modes, tuple(map(se.Symbol, symbols)), taylor_degree, symbols)
     terms, degrees = expansion.anharmonic_terms(_scheme(order).degree)
     check(expansion.space.domain.field_degree, is_even=not (degrees % 2).any())

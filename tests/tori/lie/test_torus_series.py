@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -78,3 +79,23 @@ def test_first_generating_function_solves_its_equation():
 def test_a_resonant_torus_has_no_series():
     with pytest.raises(st.ResonanceError, match="no power series of order 2"):
         st.torus_series(henon_heiles(), order=3)
+
+
+def test_actions_and_angles_are_the_symbols_that_users_type(tmp_path):
+    I1, phi1 = sympy.symbols("I1 phi1")
+    chain = st.FPUChain(2, beta=beta)
+    fresh = st.torus_series(chain, order=3)
+    st.save(fresh, tmp_path / "series.json")
+    frozen = Path(__file__).parents[2] / "storage"
+    for series in (
+        fresh,
+        *map(st.load, [tmp_path / "series.json", frozen / "version1/torus_series.symtori"]),
+    ):
+        shown = [series.energy, series.to_sympy(), *series.orbit[0], series.steps[1].chi0.to_sympy()]
+        assert (series.actions, series.angles) == ((I1,), (phi1,))
+        assert {s for each in shown for s in each.free_symbols if s.name in ("I1", "phi1")} == {I1, phi1}
+        assert sympy.expand(series.energy - st.birkhoff(chain, 6, exact=True).to_sympy()) == 0
+    assert fresh.steps[1].chi0.norm() == 9 * sympy.sqrt(2) * I1**2 * abs(beta) / 64
+    assert I1 in st.load(frozen / "records/series_step.symtori").chi0.to_sympy().free_symbols
+    with pytest.raises(st.InputError, match="two different symbols have the name I1"):
+        fresh.steps[1].chi0.subs({sympy.Symbol("I1", positive=True): 1})
