@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from symtori.core.typesetting import Expressions, Formula, latex_writer, width
 from symtori.numbers.arithmetic import BigFloats
 from symtori.numbers.formatting import good_digits, show
 from symtori.series import printing
@@ -10,6 +11,10 @@ from symtori.tori.torus import EllipticTorus
 
 if TYPE_CHECKING:
     import sympy
+
+    from symtori.forms._in_frequencies import FrequencyWriter
+
+_MOST_TYPESET = 40  # terms in a notebook
 
 
 def _digits(value: "sympy.Float", monomial: "sympy.Expr", bits: int, torus: EllipticTorus | None) -> str:
@@ -35,3 +40,25 @@ def term_rows(Z: Graded, bits: int, torus: EllipticTorus | None, most: int | Non
     if most and (count := len(Z.action_angle_form.values)) > most:
         rows.append(("...", f"{count} terms in all; see table(), coefficients and to_sympy()"))
     return rows
+
+
+def formula(Z: Graded, writer: "FrequencyWriter | None", most: int | None = None) -> Formula:
+    """The first `most` terms of Z or all, in the frequencies of `writer` if there is one."""
+    rows, pairs = printing.rows_of(Z, True), printing.leading_terms(Z, True, most, factored=not writer)
+    coefficients = writer.coefficients(Z, most) if writer else [coefficient for coefficient, _ in pairs]
+    terms = [(row.degree, c, pair[1]) for row, c, pair in zip(rows, coefficients, pairs, strict=False)]
+    return Formula(terms, [printing.dots(len(rows))] if len(terms) < len(rows) else [])
+
+
+def formula_rows(Z: Graded, writer: "FrequencyWriter | None", is_whole: bool) -> list[tuple[str, object]]:
+    """Z as a formula. It is in the frequencies of `writer` if it is shorter so, their values included."""
+    import sympy
+
+    most = None if is_whole else _MOST_TYPESET
+    plain = formula(Z, None, most)
+    if writer:
+        other, write = formula(Z, writer, most), latex_writer()
+        values = [sympy.Eq(symbol, value, evaluate=False) for symbol, value in writer.values.items()]
+        if width(other.latex(write) + "".join(map(write, values))) < width(plain.latex(write)):
+            return [("Z", other), ("frequencies", Expressions(values))]
+    return [("Z", plain)]

@@ -6,19 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symtori.core import inputs
 from symtori.core.argument_types import IntegersLike, PointsLike, VectorLike
 from symtori.core.display import aligned
 from symtori.core.resonances import IntegerVector
-from symtori.core.results import Result, Summary, lazy_field
+from symtori.core.results import Summary, lazy_field
+from symtori.core.typesetting import Typeset
 from symtori.errors import InputError
 from symtori.forms._chart import BirkhoffChart
-from symtori.forms._frequencies import frequencies_at
 from symtori.forms._integrals import formal_integrals
 from symtori.forms._passes import first_pass, whole_pass
 from symtori.forms._stability_time import angle_dependent_terms, checked_boxes, drift_time
 from symtori.forms._steps import BirkhoffSteps
-from symtori.forms._summary import term_rows
+from symtori.forms._summary import formula, formula_rows, term_rows
+from symtori.forms._terms import averages_of, named_term
+from symtori.forms._values import Coefficients, energy_at, frequencies_at
 from symtori.forms.center import AtEquilibrium, Center
 from symtori.forms.semi_sinusoidal import SemiSinusoidalStart, closest_start
 from symtori.models.model import HamiltonianSystem, model_of
@@ -38,19 +39,22 @@ if TYPE_CHECKING:
     import sympy
     from matplotlib.axes import Axes
 
+    from symtori.forms._in_frequencies import FrequencyWriter
+
 _MOST_ROWS = 12  # terms in a printed summary
 _FEW_MODES = 5  # up to so many, a remainder of low degree is cheap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BirkhoffForm(Result):
+class BirkhoffForm(Typeset):
     """A Hamiltonian in Birkhoff's coordinates, with the maps to them and back: the result of `birkhoff`.
 
     The actions are I1.. at an equilibrium, with the angles phi1... About a torus they are p1.., which say how
     far the torus's actions have moved, and J1.. of the transverse modes; their angles are q1.. and phi1...
     Numbers are floats at 53 bits, mpmath's above, and SymPy expressions if the form is exact. The calls that
-    take a state work in numbers, at `precision`. They and `frequencies` give a `ConvergenceWarning` where the
-    terms of the series no longer fall, or leave an error above about 1 %.
+    take a state work in numbers, at `precision`. They, `energy` and `frequencies` give a `ConvergenceWarning`
+    where the terms of the series no longer fall, or leave an error above about 1 %. A notebook typesets an
+    exact form, and `sympy.latex` gives all its terms.
 
     Attributes:
         system: The system.
@@ -127,41 +131,90 @@ class BirkhoffForm(Result):
     @cached_property
     def _averages(self) -> dict[tuple[int, ...], Scalar]:
         """The coefficient of each product of actions in the normal form, with the guard digits."""
-        return self._averages_of(self._graded)
+        return averages_of(self._graded)
 
     @cached_property
     def _omitted_averages(self) -> dict[tuple[int, ...], Scalar]:
         """The coefficients of the products of actions in the remainder, if that is cheap to compute.
 
-        They show the error of `frequencies` for a form of low degree, whose only term may be small by chance.
+        They show the error of its values for a form of low degree, whose only term may be small by chance.
         """
         is_small = not self.torus and self.remainder_degree < 8 and len(self._pairs) <= _FEW_MODES
-        return self._averages_of(graded_of(self.remainder)) if is_small else {}
-
-    def _averages_of(self, f: Graded) -> dict[tuple[int, ...], Scalar]:
-        terms = f.action_angle_form
-        terms = terms.take(~np.any(np.delete(terms.exponents, self._pairs, axis=1), axis=1))
-        items = zip(map(tuple, (terms.exponents[:, self._pairs] // 2).tolist()), terms.values, strict=True)
-        return dict(sorted(items, key=lambda item: (sum(item[0]), [-power for power in item[0]])))
+        return averages_of(graded_of(self.remainder)) if is_small else {}
 
     @property
     def coefficients(self) -> "dict[tuple[int, ...], Real | sympy.Expr]":
         """The non-zero coefficients, by their powers of the actions. `to_sympy` has resonant terms too."""
         return {powers: self._graded.space.domain.export(value) for powers, value in self._averages.items()}
 
-    def coefficient(self, powers: IntegersLike) -> "Real | sympy.Expr":
-        """The coefficient of a product of actions.
+    def coefficient(
+        self,
+        powers: VectorLike,
+        k: IntegersLike | None = None,
+        kind: str = "cos",
+        *,
+        in_frequencies: bool = False,
+    ) -> "Real | sympy.Expr":
+        """The coefficient of a product of actions, or of a resonant term; 0 if the form has no such term.
 
         Args:
-            powers: One for each action. (2, 0, 1) stands for `I1**2 * I3`.
+            powers: One for each action. (2, 0, 1) stands for `I1**2 * I3`. With `k` they may be halves.
+            k: The multiple of each angle, in the order of `resonances`. With the powers (1, "1/2"), (2, -1)
+                stands for `I1 * sqrt(I2) * cos(2*phi1 - phi2)`. So does -k, at which a sine changes its sign.
+            kind: "cos" or "sin".
+            in_frequencies: Write it in the symbols of `linear_frequencies`.
+
+        Raises:
+            InputError: No series has such a term, or it lies past the degree or the harmonics of the form.
+
+        Example:
+            >>> import sympy, symtori as st
+            >>> form = st.birkhoff(st.FPUChain(7, beta=sympy.Symbol("beta")), 4, exact=True)
+            >>> form.coefficient([1, 1, 0, 0, 0, 0], in_frequencies=True)
+            3*beta*omega1*omega2/14
         """
-        items = inputs.sequence(powers, "powers", len(self._pairs))
-        key = tuple(inputs.integer(power, "powers", 0) for power in items)
-        if 2 * sum(key) > self.degree:
-            raise InputError(
-                f"powers {key} have degree {2 * sum(key)}, and the normal form stops at {self.degree}"
-            )
-        return self._graded.space.domain.export(self._averages.get(key, 0))
+        space, domain = self._graded.space, self._graded.space.domain
+        term = named_term(space, self.degree, self._center.harmonics, powers, k, kind)
+        value = term.value_in(self._graded)
+        if in_frequencies:
+            return term.sign * self._frequency_writer.written(value, term.halves)
+        if self.exact:
+            return term.sign * domain.export(value)
+        with domain.working():
+            return domain.export(term.sign * value)
+
+    @property
+    def linear_frequencies(self) -> "dict[sympy.Symbol, sympy.Expr]":
+        """For the exact form of a chain or a lattice: the symbols omega1.., each with its value.
+
+        They are the frequencies of small oscillations. `subs` takes this to undo `in_frequencies`.
+        """
+        return dict(self._frequency_writer.values)
+
+    @cached_property
+    def _frequency_writer(self) -> "FrequencyWriter":
+        from symtori.forms._in_frequencies import FrequencyWriter
+
+        return FrequencyWriter(model_of(self.system), self._center)
+
+    def energy(self, actions: PointsLike) -> "Values | sympy.Expr | tuple[sympy.Expr, ...]":
+        """The value of the normal form: the energy of the torus with these actions.
+
+        It includes the energy of the equilibrium or the torus itself. With a forcing it is the quasi-energy.
+
+        Args:
+            actions: One for each action, or rows of those. For an exact form they may be symbols.
+
+        Raises:
+            InputError: The form has resonant terms, and so depends on angles.
+
+        Example:
+            >>> import symtori as st
+            >>> st.birkhoff(st.FPUChain(2, beta=1), 4, exact=True).energy(["1/10"])
+            3/800 + sqrt(2)/10
+        """
+        Z = self._polynomial("energy")
+        return energy_at(self._graded.space, Z, self.degree, self._center.frequencies, actions)
 
     def frequencies(self, actions: PointsLike) -> "Values | tuple[sympy.Expr, ...]":
         """The derivatives of the normal form by the actions, in radians per unit of time.
@@ -174,13 +227,17 @@ class BirkhoffForm(Result):
         Raises:
             InputError: The form has resonant terms, and so depends on angles.
         """
+        Z = self._polynomial("frequencies")
+        return frequencies_at(self._graded.space, Z, self.degree, self._center.frequencies, actions)
+
+    def _polynomial(self, subject: str) -> Coefficients:
+        """The form as a polynomial in the actions, which its `subject` needs, and the next terms if known."""
         if self._graded.action_angle_form.exponents[:, len(self._graded.space.modes) :].any():
             raise InputError(
-                "a resonant normal form depends on angles, so the actions do not fix its frequencies"
+                f"a resonant normal form depends on angles, so the actions do not fix its {subject}; "
+                "to_sympy() gives it as a function of both"
             )
-        coefficients = self.coefficients if self.exact else self._averages | self._omitted_averages
-        model, space = model_of(self.system), self._graded.space
-        return frequencies_at(model, space, coefficients, self.degree, self._center.frequencies, actions)
+        return self.coefficients if self.exact else self._averages | self._omitted_averages
 
     @cached_property
     def divisors(self) -> "tuple[sympy.Expr, ...]":
@@ -287,8 +344,14 @@ class BirkhoffForm(Result):
             )
         return closest_start(self.torus, self._chart, graded_of(self.remainder).function)
 
-    def to_sympy(self) -> "sympy.Expr":
-        """The normal form in action-angle variables: I1.. and phi1.., or p1.., q1.., J1.. and phi1..."""
+    def to_sympy(self, *, in_frequencies: bool = False) -> "sympy.Expr":
+        """The normal form in action-angle variables: I1.. and phi1.., or p1.., q1.., J1.. and phi1...
+
+        Args:
+            in_frequencies: Write the coefficients in the symbols of `linear_frequencies`.
+        """
+        if in_frequencies:
+            return formula(self._graded, self._frequency_writer).to_sympy()
         return self.normal_form.to_sympy(action_angle=True)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -338,6 +401,22 @@ class BirkhoffForm(Result):
         return aligned(title, [(label, str(value)) for label, value in rows])
 
     def _summary(self, most: int | None = _MOST_ROWS) -> Summary:
+        title, rows = self._heading()
+        return title, [*rows, *term_rows(self._graded, self.precision, self.torus, most)]
+
+    @property
+    def _is_typeset(self) -> bool:
+        return self.exact
+
+    def _formulas(self, is_whole: bool) -> Summary:
+        title, rows = self._heading()
+        try:
+            writer = self._frequency_writer
+        except InputError:  # no exact form of a lattice
+            writer = None
+        return title, rows + formula_rows(self._graded, writer, is_whole)
+
+    def _heading(self) -> Summary:
         torus = self.torus
         place = f"about a torus of dimension {torus.dimension}" if torus else "at the equilibrium"
         rows: list[tuple[str, object]] = [("system", repr(self.system).splitlines()[0])]
@@ -348,7 +427,6 @@ class BirkhoffForm(Result):
             rows.append(("resonances", ", ".join(map(str, self.resonances))))
         rows.append(("coefficients", "exact" if self.exact else f"{self.precision} bits"))
         rows += printing.assumptions(self._graded.space, self.divisors)
-        rows += term_rows(self._graded, self.precision, torus, most)
         return f"Birkhoff normal form of degree {self.degree} {place}", rows
 
 

@@ -45,6 +45,14 @@ def birkhoff_frequencies(trial):
     agree("omega", relative_errors(ours[np.array(torus.modes) - 1], torus.frequencies), 0, _UNANNOUNCED)
 
 
+def birkhoff_energy(trial):
+    """The error counts against the energy of the linear modes, whose terms may cancel."""
+    form, torus = _form(trial, _degree(trial), 53), trial.torus()
+    actions = _all_actions(trial, trial.problem.actions)
+    linear = np.abs(form.frequencies([0] * len(actions))) @ floats(actions)
+    agree("the energy", claimed(form.energy, actions), float(torus.energy), _UNANNOUNCED * linear)
+
+
 def birkhoff_maps(trial):
     """Every point of a torus has its actions, and the map back undoes the map there."""
     form, torus = _form(trial, _degree(trial), 53), trial.torus()
@@ -74,6 +82,9 @@ def birkhoff_about_a_torus(trial):
     ours = claimed(form.frequencies, [P] + [0] * len(torus.transverse_frequencies))
     true, start = (floats([*each.frequencies, *each.transverse_frequencies]) for each in (next_one, known))
     agree("the frequencies", ours, true, 1e-2 * np.abs(true - start).max() + 1e-14 * np.abs(true))
+    ours = claimed(form.energy, [P] + [0] * len(torus.transverse_frequencies))
+    true, start = float(next_one.energy), float(known.energy)
+    agree("the energy", ours, true, 1e-2 * abs(true - start) + 1e-14 * abs(true))
 
 
 def exact_series(trial):
@@ -88,4 +99,11 @@ def exact_series(trial):
         agree("the twist", ours, true, 1e-30 * (abs(true) + 1 / (trial.action * trial.time)))
 
 
-CHECKS = (birkhoff_coefficients, birkhoff_frequencies, birkhoff_maps, birkhoff_about_a_torus, exact_series)
+CHECKS = (
+    birkhoff_coefficients,
+    birkhoff_frequencies,
+    birkhoff_energy,
+    birkhoff_maps,
+    birkhoff_about_a_torus,
+    exact_series,
+)

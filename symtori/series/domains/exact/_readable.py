@@ -6,7 +6,7 @@ its couplings, each times one fraction in the tied variables, in lowest terms an
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 
@@ -49,7 +49,7 @@ class Writer:
             outside = self._root(radicand)
         elif radicand is not None:
             under_root = radicand.element()
-        tied = self._under_radicals.union(*(f.variables for d in value.fractions for f, _ in poles(d)))
+        tied = self._tied(value)
         if tied.isdisjoint(value.variables()):
             denominator, poly = value.quotient()
             plain = self._expanded(poly, self._powers(denominator), under_root, outside)
@@ -64,6 +64,16 @@ class Writer:
                 for denominator, poly in tidied(fractions, _GROWTH).items()
             )
         )
+
+    def parts(self, value: Algebraic) -> Iterator[tuple[Algebraic, Algebraic]]:
+        """A scalar as a sum of products: a monomial in the couplings, and a factor with all the radicals."""
+        algebra = self._algebra
+        for powers, fractions in self._by_couplings(value, self._tied(value).union(algebra.squares)).items():
+            factors = ((Factor(gen), e) for gen, e in zip(algebra.context.gens(), powers, strict=True) if e)
+            yield algebra.product(factors), Algebraic(algebra, fractions)
+
+    def _tied(self, value: Algebraic) -> frozenset[str]:
+        return self._under_radicals.union(*(f.variables for d in value.fractions for f, _ in poles(d)))
 
     @cached_property
     def _under_radicals(self) -> frozenset[str]:

@@ -326,6 +326,16 @@ class NumberField(Record):
             directions.setdefault(element_of(vector / lead), name / rational(lead))
         return [self.names[j][0] for j in pivots], inverse, directions
 
+    def combination(self, element: fmpq_poly, vectors: Sequence[fmpq_poly]) -> dict[int, sympy.Expr]:
+        """The rational weights, by index, with which the first of some `vectors` add up to an element.
+
+        A vector that depends on those before it is passed over. There are none if no combination will do.
+        """
+        echelon, rank = _columns(self.degree, *vectors, element).rref()
+        rows = echelon.tolist()[:rank]
+        weights = {next(j for j, entry in enumerate(row) if entry): row[-1] for row in rows if row[-1]}
+        return {} if len(vectors) in weights else {j: rational(weight) for j, weight in weights.items()}
+
     def to_sympy(self, element: fmpq_poly) -> sympy.Expr:
         """An element as a rational combination of the names."""
         if element.degree() < 1:
