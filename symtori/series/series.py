@@ -19,8 +19,8 @@ from symtori.core.argument_types import (
     SymbolLike,
     SymbolPairs,
 )
-from symtori.core.markup import for_latex
 from symtori.core.resonances import checked_resonances
+from symtori.core.typesetting import latex_writer
 from symtori.errors import InputError
 from symtori.numbers.precision import Real, Vector
 from symtori.series import _round_off, printing
@@ -399,7 +399,7 @@ class Series:
 
     # SymPy's printers would take this class for their own `Series`, of control theory.
     def _latex(self, printer: "Printer") -> str:
-        return printer._print(for_latex(self.to_sympy()))
+        return printing.formula(self._graded, is_whole=True).latex(latex_writer(printer))
 
     def _pretty(self, printer: "Printer") -> str:
         return printer._print(self.to_sympy())

@@ -44,6 +44,7 @@ from symtori.tori import EllipticTorus, SeriesStep, TorusSeries, UnstableTorus
 from symtori.tori.lie.chart import LieChart
 from symtori.tori.lie.step import GENERATORS, Step
 from symtori.tori.lie.three_stages import Scheme
+from symtori.tori.lie.torus_series import with_actions
 from symtori.tori.newton.chart import NewtonChart
 from symtori.tori.newton.embedding import FourierEmbedding
 from symtori.tori.newton.field import Basis, linear_part
@@ -241,7 +242,20 @@ def _check_torus_series(result: TorusSeries, scope: Scope) -> None:
     _require_space(scope.node("normal_form"), space, result.modes, scope, exact=True)
 
 
-layout(TorusSeries, inputs="system modes order", check=_check_torus_series, order=count(1))
+def _with_positive_actions(result: TorusSeries | SeriesStep) -> dict[str, object]:
+    """The series of a result as earlier releases need them, whose `actions` are positive symbols."""
+    names = GENERATORS if isinstance(result, SeriesStep) else ["normal_form"]
+    return {name: with_actions(getattr(result, name), positive=True) for name in names}
+
+
+layout(SeriesStep, substitutes=_with_positive_actions)  # within a series, where its place gives its number
+layout(
+    TorusSeries,
+    inputs="system modes order",
+    substitutes=_with_positive_actions,
+    check=_check_torus_series,
+    order=count(1),
+)
 
 
 # Birkhoff normal forms.
@@ -357,7 +371,7 @@ def _check_step(step: Step, scope: Scope) -> None:
 
 # A step that is saved on its own has no torus to tell its number, its precision and its sizes. These layouts
 # serve only for that: the tori above already hold the earlier codecs of their steps.
-layout(SeriesStep, number=count(1))
+layout(SeriesStep, substitutes=_with_positive_actions, number=count(1))
 layout(
     Step,
     keys=_STEP_KEYS,

@@ -245,11 +245,16 @@ class Exact(Extension, Domain):
         # SymPy takes long to find the sign of a number, so it gets only the terms with symbols.
         sums: dict[Element, Algebraic] = {}
         others = []
+        # A symbol whose square root is a variable is positive, whatever SymPy knows of it.
+        bases = [root.action for root in self.roots]
+        bases += [atom.args[0] for atom in self.parameters if atom.is_Pow and atom.args[1] * 2 == 1]
+        positive = {as_sympy(b, self.sympy_symbols): sympy.Dummy(positive=True) for b in bases if b.is_Symbol}
         for value, radicand in values:
             number, powers = value.factors() if self.roots and value.variables() else (value, {})
             is_signed = all(factor.name.startswith("root") for factor in powers)
             if number.variables() or radicand.variables() or not is_signed:
-                others.append(sympy.Abs(self.writer.written(value, radicand)))
+                modulus = sympy.Abs(self.writer.written(value, radicand).xreplace(positive))
+                others.append(modulus.xreplace({dummy: symbol for symbol, dummy in positive.items()}))
             else:
                 key = element_of(radicand.element())
                 sums[key] = sums.get(key, 0) + value * self.sign_of_number(number)
