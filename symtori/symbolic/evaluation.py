@@ -13,8 +13,9 @@ from symtori.errors import InputError, LimitError
 from symtori.numbers.arithmetic import BigFloats
 from symtori.numbers.formatting import brief
 from symtori.numbers.precision import Real, arb_array, working_precision
-from symtori.symbolic.expression import Expression
+from symtori.symbolic.expression import Expression, kind_of
 from symtori.symbolic.graph import ExpressionGraph, Vertex
+from symtori.symbolic.special import is_special, special_values
 
 _Value: TypeAlias = Real | arb | np.ndarray
 
@@ -71,6 +72,8 @@ def _computed(vertices: list[Vertex], given: Collection[_Value]) -> dict[Vertex,
             known[vertex] = float(_number(vertex.expression)) if in_double else _number(vertex.expression)
         elif vertex.function:
             known[vertex] = vertex.function.values(*map(np.asarray, operands))
+        elif vertex.operation == "special":
+            known[vertex] = special_values(kind_of(vertex.expression), *map(np.asarray, operands))
         elif vertex.operation == "power":
             known[vertex] = _power(operands[0], vertex.exponent)
         else:
@@ -86,6 +89,13 @@ def evaluate(expression: Expression) -> arb:
     return np.asarray(_computed(vertices, ())[output]).item()
 
 
+def _bits_lost_in_special(constant: Expression) -> int:
+    """A bound on the bits that cancel within special functions, whose series have terms as large as e^|z|."""
+    with working_precision(64):
+        sizes = [abs(evaluate(z)) for f in constant.atoms(se.Function) if is_special(f) for z in f.args]
+        return int(8 * min(float(sum(z for z in sizes if z.is_finite())), _MOST_CANCELLED_BITS))
+
+
 def accurate_value(constant: Expression, bits: int) -> arb:
     """A constant to `bits` bits however much cancels in it, and exactly zero if all does."""
     extra, enough = 16, 4 * bits
@@ -97,7 +107,7 @@ def accurate_value(constant: Expression, bits: int) -> arb:
         if extra == 16:
             # With a long number in it, a constant can be as small as 1 - cos(1e-200) without being zero.
             longest = max((int(r.p * r.q).bit_length() for r in constant.atoms(se.Rational)), default=0)
-            enough += min(4 * longest, _MOST_CANCELLED_BITS)
+            enough += min(4 * longest + _bits_lost_in_special(constant), _MOST_CANCELLED_BITS)
         elif not value.is_finite() and extra >= enough:
             raise InputError(f"{brief(constant)} is no finite real number")
         elif extra >= enough and value.contains(0) and value.rad() < arb((1, -2 * bits)):

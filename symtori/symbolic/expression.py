@@ -51,6 +51,12 @@ def kind_of(node: Expression) -> str:
     return node.get_name() if kind == "PyFunction" else kind
 
 
+def is_undefined(node: Expression) -> bool:
+    """Whether it is a value of an undefined function, such as f(a)."""
+    kinds = [kind.__name__ for kind in type(node).__mro__]
+    return "AppliedUndef" in kinds and "PyFunction" not in kinds
+
+
 def is_whole_power(node: Expression) -> bool:
     """Whether it is a power with a positive integer exponent."""
     return bool(node.is_Pow and node.args[1].is_Integer and node.args[1] > 0)

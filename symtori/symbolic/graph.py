@@ -15,6 +15,7 @@ from symtori.errors import InputError
 from symtori.numbers.formatting import brief
 from symtori.symbolic.expression import Expression, kind_of
 from symtori.symbolic.functions import ARGUMENT, FUNCTIONS, Composition, Function
+from symtori.symbolic.special import SPECIAL
 
 
 @dataclass(eq=False, slots=True)
@@ -22,7 +23,7 @@ class Vertex:
     """A subexpression, as an operation on `operands`. It is "unknown" if the table lacks its function."""
 
     expression: Expression
-    operation: Literal["variable", "constant", "sum", "product", "power", "function", "unknown"]
+    operation: Literal["variable", "constant", "sum", "product", "power", "function", "special", "unknown"]
     operands: "tuple[Vertex, ...]" = ()
     exponent: int = 1  # of a power
     function: Function | None = None
@@ -58,7 +59,7 @@ class ExpressionGraph:
     """The vertices of expressions in `variables`. It gains those of each expression that it is called with.
 
     Whatever is free of the variables is one constant vertex. If it `opens_constants`, only a number or a
-    symbol is, so that a constant such as sin(1) can be computed too.
+    symbol is, so that a constant such as sin(1) or the "special" besselj(0, 1) can be computed too.
     """
 
     def __init__(self, variables: Iterable[Expression], opens_constants: bool = False) -> None:
@@ -85,6 +86,8 @@ class ExpressionGraph:
             name, arguments = "exp", arguments[1:]
         elif expression.is_Pow and arguments[1].is_Integer:
             return Vertex(expression, "power", (self(arguments[0]),), int(arguments[1]))
+        if self._opens_constants and name in SPECIAL:
+            return Vertex(expression, "special", tuple(map(self, arguments)))
         function = FUNCTIONS.get(name)
         if function is None or function.is_written_out:
             return Vertex(expression, "unknown")

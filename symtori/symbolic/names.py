@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 import symengine as se
 
 from symtori.errors import InputError
-from symtori.symbolic.expression import Expression, kind_of
+from symtori.symbolic.expression import Expression, is_undefined, kind_of
 
 if TYPE_CHECKING:
     import sympy
@@ -25,8 +25,7 @@ def is_sympy(value: object) -> bool:
 
 def is_function_of_one_symbol(node: Expression) -> bool:
     """Whether it is like q(t), for an undefined q."""
-    undefined = any(kind.__name__ == "AppliedUndef" for kind in type(node).__mro__)
-    return undefined and len(node.args) == 1 and bool(node.args[0].is_Symbol)
+    return is_undefined(node) and len(node.args) == 1 and bool(node.args[0].is_Symbol)
 
 
 def name_of(node: Expression) -> str | None:

@@ -1,12 +1,12 @@
 """Pickles that hold no object of SymEngine's, whose own pickles load in no other version of it."""
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 import symengine as se
 
 from symtori.symbolic.expression import Expression, kind_of
-from symtori.symbolic.substitution import applied, is_elementary
+from symtori.symbolic.substitution import applied, from_sympy, is_elementary
 
 if TYPE_CHECKING:
     import sympy
@@ -48,7 +48,7 @@ def _expression(rows: list[_Row]) -> Expression:
         elif kind == "rational":
             nodes.append(se.Rational(*data))
         elif kind == "sympy":
-            nodes.append(se.sympify(data))
+            nodes.append(from_sympy(cast("sympy.Expr", data)))
         else:
             nodes.append(applied(kind, *(nodes[place] for place in data)))
     return nodes[-1]

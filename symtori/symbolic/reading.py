@@ -3,7 +3,7 @@
 Every symbol is real. Each node is read as a real and an imaginary part, so i may stand wherever it cancels.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
@@ -22,7 +22,8 @@ from symtori.symbolic.evaluation import evaluate_at
 from symtori.symbolic.expression import Expression, kind_of
 from symtori.symbolic.functions import FUNCTIONS
 from symtori.symbolic.names import Names, is_function_of_one_symbol, is_sympy, name_of
-from symtori.symbolic.substitution import applied, expanded, finite, power
+from symtori.symbolic.special import is_special
+from symtori.symbolic.substitution import applied, expanded, finite, power, with_arguments
 
 _ZERO, _ONE = se.Integer(0), se.Integer(1)
 _MOST_SUMMANDS = 20_000
@@ -106,15 +107,19 @@ _OF_COMPLEX: dict[str, Callable[[Expression, Expression], _Complex]] = {
 }
 
 
+def sample_points(symbols: Iterable[Expression]) -> list[dict[Expression, arb]]:
+    """Random values of some symbols, in many sizes and with both signs. They are the same each time."""
+    random, symbols = Random(0), sorted(symbols, key=str) or [se.Symbol("unused")]
+    sizes = [(sign, 4.0**k) for k in range(-3, 3) for sign in (1, -1)]
+    return [{s: arb(size * random.uniform(min(sign, 0), 1)) for s in symbols} for sign, size in sizes]
+
+
 def vanishes_identically(expression: Expression) -> bool:
     """Whether it is zero once multiplied out, or else at each of some random points where it is defined."""
     if expression == 0 or expanded(expression) == 0:
         return True
-    random, symbols = Random(0), sorted(expression.free_symbols, key=str) or [se.Symbol("unused")]
     with working_precision(1024):
-        sizes = [(sign, 4.0**k) for k in range(-3, 3) for sign in (1, -1)]
-        points = [{s: arb(size * random.uniform(min(sign, 0), 1)) for s in symbols} for sign, size in sizes]
-        values = [evaluate_at([expression], point)[0] for point in points]
+        values = [evaluate_at([expression], point)[0] for point in sample_points(expression.free_symbols)]
     values = [value for value in values if value.is_finite()]
     return bool(values) and all(value.contains(0) for value in values)
 
@@ -259,12 +264,21 @@ class Reader:
             raise LimitError(
                 f"{self._name} has the term {brief(node)}, with an argument past {_LARGEST_COUNT}"
             )
+        if is_special(node):
+            return self._special(node)
         value = self._as_it_is(node)
         for symbol in node.free_symbols:
             if symbol.is_Symbol:
                 self.names.symbol(symbol)
         floats = (atom for atom in value.atoms(se.Number) if not atom.is_Rational)
         return _Complex(value.xreplace({atom: self._real(self._leaf(atom), node) for atom in floats}))
+
+    def _special(self, node: Expression) -> _Complex:
+        arguments = tuple(self._real(self._read(argument), argument) for argument in node.args)
+        try:
+            return _Complex(finite(with_arguments(node, arguments)))
+        except InputError:
+            raise self._refusal(node, "has no finite real value") from None
 
     def _modulus(self, value: _Complex) -> Expression:
         # SymEngine cannot differentiate |u|, which is analytic where u is not zero.

@@ -2,15 +2,18 @@
 
 SymEngine evaluates as it builds. Its table for the inverse sine has wrong entries, its atan2 mistakes signs,
 and it hands any power of a whole number to GMP, which aborts if that is too large. It leaves the functions
-that it lacks to SymPy, and crashes if SymPy raises.
+that it lacks to SymPy, and crashes if SymPy raises. Its own special functions lose the branch of LambertW,
+abort on beta(1/2, -3/2) and never finish zeta(2, 0), so those are left to SymPy too.
 """
 
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import symengine as se
+from symengine.lib.symengine_wrapper import PyFunction, sympy_module
 
 from symtori.errors import InputError, LimitError
 from symtori.numbers.formatting import brief
@@ -18,6 +21,10 @@ from symtori.numbers.precision import working_precision
 from symtori.symbolic.evaluation import accurate_value, evaluate
 from symtori.symbolic.expression import Expression, Operand, is_number, kind_of
 from symtori.symbolic.functions import FUNCTIONS
+from symtori.symbolic.special import is_special
+
+if TYPE_CHECKING:
+    import sympy
 
 MOST_BITS = 4_000_000
 MOST_TERMS = 200_000
@@ -32,6 +39,8 @@ _QUICK = {
     "Max", "Min", "Mod", "floor", "ceiling", "sign",
 }  # fmt: skip
 _LARGEST_ARGUMENT = 1000
+# SymPy would round a degree that is not whole.
+_POLYNOMIALS = {"jacobi", "gegenbauer", "laguerre", "assoc_laguerre", "chebyshevt", "chebyshevu", "hermite"}
 
 
 def _bits(node: Expression) -> float:
@@ -70,10 +79,14 @@ def check_size(node: Expression) -> None:
         )
 
 
+def is_cheap_to_expand(node: Expression) -> bool:
+    """Whether it is little work to multiply a node out."""
+    return (terms := _terms(node)) <= _MOST_TERMS_FOR_TIDINESS and terms * _bits(node) <= 10 * MOST_BITS
+
+
 def expanded(node: Expression) -> Expression:
     """The node multiplied out, unless that is much work."""
-    cheap = (terms := _terms(node)) <= _MOST_TERMS_FOR_TIDINESS and terms * _bits(node) <= 10 * MOST_BITS
-    return node.expand() if cheap else node
+    return node.expand() if is_cheap_to_expand(node) else node
 
 
 def _too_large(base: Expression, exponent: Expression) -> LimitError:
@@ -196,20 +209,36 @@ def is_elementary(node: Expression) -> bool:
     return bool(node.is_Add or node.is_Mul) or (kind_of(node) in FUNCTIONS and not _of_sympy(node))
 
 
-def _special(node: Expression, arguments: tuple[Expression, ...]) -> Expression:
-    """A node that is not elementary, such as f(a) or gamma(a), with other arguments."""
+def from_sympy(node: "sympy.Basic") -> Expression:
+    """A SymPy expression in SymEngine, with its special functions still SymPy's."""
+    if is_special(node):
+        return PyFunction(node, list(map(from_sympy, node.args)), node.func, sympy_module)
+    if node.args and kind_of(node) in ("Add", "Mul", *FUNCTIONS):
+        return applied(kind_of(node), *map(from_sympy, node.args))
+    return se.sympify(node)
+
+
+def with_arguments(node: Expression, arguments: tuple[Expression, ...]) -> Expression:
+    """A node that is not elementary, such as f(a) or gamma(a), with other arguments.
+
+    A special function of numbers must be finite and real.
+    """
     kind = kind_of(node)
     if isinstance(node, se.Function) and kind not in _QUICK:
-        for argument in arguments:
+        for argument in (new for new in arguments if new not in node.args):
             if argument.is_Rational and _magnitude(argument) > _LARGEST_ARGUMENT:
                 raise LimitError(
                     f"the term {brief(node)} gets the argument {brief(argument)}, past {_LARGEST_ARGUMENT}"
                 )
+    if kind in _POLYNOMIALS and is_number(n := arguments[0]) and not (n.is_Integer and n > -1):
+        raise InputError(f"{brief(n)} is no degree of a polynomial")
     try:
-        if _of_sympy(node):
+        if _of_sympy(node) or is_special(node) or kind in ("Max", "Min"):
             import sympy
 
-            return se.sympify(sympy.sympify(node).func(*map(sympy.sympify, arguments)))
+            value = from_sympy(sympy.sympify(node).func(*map(sympy.sympify, arguments)))
+            is_zero = is_special(node) and is_number(value) and accurate_value(value, 64) == 0
+            return se.Integer(0) if is_zero else value
         if isinstance(node, se.FunctionSymbol):
             return node.func(*arguments)
         return node.xreplace(dict(zip(node.args, arguments, strict=True)))
@@ -219,17 +248,23 @@ def _special(node: Expression, arguments: tuple[Expression, ...]) -> Expression:
 
 def differentiated(expression: Expression, symbol: Expression) -> Expression:
     """The derivative of an expression that may hold any function."""
-    functions = expression.atoms(se.FunctionSymbol)
-    for node in sorted((f for f in functions if _of_sympy(f) and symbol in f.free_symbols), key=str):
-        import sympy
+    functions = {f for f in expression.atoms(se.FunctionSymbol) if _of_sympy(f) and symbol in f.free_symbols}
+    if not functions:
+        return expression.diff(symbol)
+    # The chain rule, since SymEngine would ask again for a derivative that SymPy leaves undone, without end.
+    stand_ins = {node: se.Dummy() for node in sorted(functions, key=str)}
+    plain = expression.xreplace(stand_ins)
+    terms = [plain.diff(symbol), *(plain.diff(u) * _slope(node, symbol) for node, u in stand_ins.items())]
+    return substitute(se.Add(*terms), {u: node for node, u in stand_ins.items()})
 
-        with suppress(RuntimeError, TypeError, ValueError, se.SympifyError):
-            # SymEngine would ask again for a derivative that SymPy leaves undone, until the stack is full.
-            if not (slope := sympy.sympify(node).diff(sympy.sympify(symbol))).has(sympy.Derivative):
-                se.sympify(slope)
-                continue
-        raise InputError(f"the derivative of {brief(node)} by {symbol} is not known")
-    return expression.diff(symbol)
+
+def _slope(node: Expression, symbol: Expression) -> Expression:
+    import sympy
+
+    with suppress(RuntimeError, TypeError, ValueError, se.SympifyError):
+        if not (slope := sympy.sympify(node).diff(sympy.sympify(symbol))).has(sympy.Derivative):
+            return from_sympy(slope)
+    raise InputError(f"the derivative of {brief(node)} by {symbol} is not known")
 
 
 class Substitution:
@@ -253,7 +288,7 @@ class Substitution:
         if kind in ("Derivative", "Subs"):  # SymEngine would take d/da f(a, b) to d/db f(b, b)
             raise InputError(f"the term {brief(node)} is a derivative; substitute before you differentiate")
         try:
-            return finite(applied(kind, *after) if is_elementary(node) else _special(node, after))
+            return finite(applied(kind, *after) if is_elementary(node) else with_arguments(node, after))
         except InputError:
             raise InputError(f"the term {brief(node)} has no finite real value there") from None
 

@@ -21,6 +21,7 @@ from symtori.series.domains.exact._readable import Writer
 from symtori.series.domains.symbols import as_sympy
 from symtori.symbolic.evaluation import evaluate, evaluate_at
 from symtori.symbolic.expression import Expression, kind_of
+from symtori.symbolic.special import is_special
 
 _BITS = 1024
 _SAMPLES = 24
@@ -64,9 +65,11 @@ class Signs(Algebra):
 
         def ball(atom: Expression) -> arb:
             try:
-                return evaluate_at([atom], point)[0] if point else evaluate(atom)
+                value = evaluate_at([atom], point)[0] if point else evaluate(atom)
             except InputError:
                 return arb.nan()
+            # At a large argument a special function can lose all its digits, and would then pass for zero.
+            return arb.nan() if is_special(atom) and value.rel_accuracy_bits() < _BITS // 4 else value
 
         balls = [arb(0)] * (len(self.roots) + len(self.radicals))
         balls += [*map(ball, self.parameters), self.number_field.theta_ball()]
