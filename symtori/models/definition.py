@@ -18,6 +18,7 @@ from symtori.core.argument_types import (
 from symtori.core.results import Record
 from symtori.errors import InputError
 from symtori.models.modes.normal_modes import IN_GIVEN_UNITS, UNIT_FREE
+from symtori.models.parameters import ParameterValues
 from symtori.models.taylor import compositions
 from symtori.numbers.formatting import show
 from symtori.symbolic.expression import Expression
@@ -83,8 +84,33 @@ class Definition(Record):
             period=None if self.period is None else put(self.period),
         )
 
+    def pruned(self) -> "Definition":
+        """The definition without the SymPy symbols and the values in `near` of what it no longer holds."""
+        parameters = self.parameters()
+        names = set(map(str, (*parameters, *self.coordinates, *self.momenta, self.time)))
+        symbols = {name: symbol for name, symbol in self.sympy_symbols.items() if name in names}
+        return replace(self, near=tuple(p for p in self.near if p[0] in parameters), sympy_symbols=symbols)
 
-def _angle_pairs(angles: SymbolPairs) -> list[list[object]]:
+    def with_values(self, put: ParameterValues) -> "Definition":
+        """The definition that the arguments would give if they were typed with users' values."""
+        variables = [*self.coordinates, *self.momenta, *([] if self.time is None else [self.time])]
+        put.refuse_variables(variables)
+        period = None if self.period is None else _period(Reader(), put(self.period, "period", variables))
+        typed = put.typed_in(self.hamiltonian, *([] if self.period is None else [self.period]))
+        changed = replace(
+            self,
+            hamiltonian=put(self.hamiltonian, "H", variables),
+            equilibrium=self.equilibrium and tuple(put(value, "equilibrium") for value in self.equilibrium),
+            rounded=self.rounded or _point(put.typed_in(*self.equilibrium or ()), ())[1],
+            rounding=max(self.rounding, inputs.rounding(*typed)),
+            near=tuple(sorted(put.near(dict(self.near)).items(), key=str)),
+            period=period,
+            sympy_symbols=put.symbols,
+        )
+        return _checked(changed.pruned())
+
+
+def angle_pairs(angles: SymbolPairs) -> list[list[object]]:
     pairs = [inputs.sequence(pair, "angles") for pair in inputs.sequence(angles, "angles")]
     if any(len(pair) != 2 for pair in pairs):
         raise InputError("angles must be a list of pairs (angle, action), such as [(q, J)]")
@@ -165,16 +191,17 @@ def read_definition(
     angles: SymbolPairs,
     time: SymbolLike | None,
     period: ExpressionLike | None,
+    names: tuple[str, str] = ("H", "momenta"),
 ) -> Definition:
-    """The definition that the arguments of `System` give."""
+    """The definition that the arguments of `System` give. A Lagrangian has other `names` for two of them."""
     if isinstance(H, str):
-        raise InputError("H must be a SymPy or SymEngine expression; text is never evaluated")
-    coordinates, momenta = inputs.sequence(coordinates, "coordinates"), inputs.sequence(momenta, "momenta")
-    x, y = inputs.symbols(coordinates, "coordinates"), inputs.symbols(momenta, "momenta")
-    pairs = _angle_pairs(angles)
+        raise InputError(f"{names[0]} must be a SymPy or SymEngine expression; text is never evaluated")
+    coordinates, momenta = inputs.sequence(coordinates, "coordinates"), inputs.sequence(momenta, names[1])
+    x, y = inputs.symbols(coordinates, "coordinates"), inputs.symbols(momenta, names[1])
+    pairs = angle_pairs(angles)
     if not (x or pairs) or len(y) != len(x):
         raise InputError(
-            f"coordinates ({show(x)}) and momenta ({show(y)}) must be equally many, and at least one each"
+            f"coordinates ({show(x)}) and {names[1]} ({show(y)}) must be equally many, and at least one each"
         )
     if (time is None) != (period is None):
         raise InputError("time and period go together: give the symbol of time and the period of H in it")
@@ -184,7 +211,7 @@ def read_definition(
     point, rounded = _point(items, x + y)
     values = zip(inputs.symbols(list(near), "near's keys"), near.values(), strict=True)
     reader = Reader(q + x + J + y + clock)
-    hamiltonian = inputs.read(reader, H, "H")
+    hamiltonian = inputs.read(reader, H, names[0])
     of_period = Reader(q + x + J + y + clock)
     length = None if period is None else _period(of_period, period)
     keys = [*near, *(equilibrium if isinstance(equilibrium, Mapping) else ())]

@@ -5,17 +5,18 @@ from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 import symengine as se
 
 from symtori.core import inputs
-from symtori.core.argument_types import NumberLike, VectorLike
+from symtori.core.argument_types import ExpressionLike, NumberLike, SymbolLike, SymbolValues, VectorLike
 from symtori.core.resonances import IntegerVector
 from symtori.core.results import Summarized
 from symtori.errors import InputError
 from symtori.models.modes.normal_modes import UNIT_FREE, NormalModes
+from symtori.models.parameters import ParameterValues
 from symtori.numbers.arithmetic import ball_arithmetic
 from symtori.numbers.arrays import like
 from symtori.numbers.floats import margin
@@ -327,6 +328,32 @@ class HamiltonianSystem(Summarized):
         if not value.is_finite():
             raise InputError("the Hamiltonian has no finite real value at these x and y")
         return to_real(value, precision)
+
+    def subs(self, values: SymbolLike | SymbolValues, new: ExpressionLike | None = None) -> Self:
+        """The same kind of system with values for parameters, all put in at once.
+
+        It is the system that you would get by typing them, wherever the parameters stand.
+
+        Args:
+            values: A dict from parameters to numbers or to expressions in parameters; or one parameter.
+            new: The value of that one parameter.
+
+        Raises:
+            InputError: A symbol is no parameter, a value holds a variable or is against the assumptions of
+                its symbol, or a term has no finite real value there, as after a division by zero.
+
+        Example:
+            >>> import sympy, symtori as st
+            >>> b = sympy.Symbol("b")
+            >>> st.FPUChain(4, beta=b).subs({b: "1/4"})
+            FPUChain(N=4, alpha=0, beta=1/4)
+        """
+        model = self._model
+        put = ParameterValues(values, new, model.parameters(), model.sympy_symbols)
+        return cast(Self, self._with_values(put))
+
+    def _with_values(self, put: ParameterValues) -> "HamiltonianSystem":
+        raise NotImplementedError
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} is immutable; build a new one")

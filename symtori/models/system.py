@@ -16,7 +16,9 @@ from symtori.core.results import Summary
 from symtori.errors import LimitError, SymtoriError
 from symtori.models.definition import Definition, read_definition
 from symtori.models.expression_model import DefinedModel, ExpressionModel
+from symtori.models.lagrangian import Lagrangian, read_lagrangian
 from symtori.models.model import HamiltonianSystem
+from symtori.models.parameters import ParameterValues
 from symtori.models.periodic.model import PeriodicModel
 from symtori.numbers.precision import Vector, digits, to_real
 from symtori.symbolic.evaluation import accurate_value
@@ -93,6 +95,64 @@ class System(HamiltonianSystem):
             self._model.check()
         except RecursionError:
             raise LimitError("H is nested too deeply for Python's recursion limit") from None
+
+    @staticmethod
+    def from_lagrangian(
+        L: ExpressionLike,
+        coordinates: SymbolsLike,
+        velocities: SymbolsLike,
+        equilibrium: PointsLike | SymbolValues | Literal[False] | None = None,
+        *,
+        momenta: SymbolsLike | None = None,
+        near: SymbolValues | None = None,
+        angles: SymbolPairs = (),
+        time: SymbolLike | None = None,
+        period: ExpressionLike | None = None,
+    ) -> "System":
+        """The Hamiltonian system of a Lagrangian, by the Legendre transform.
+
+        Args:
+            L: An expression that is quadratic in the velocities. Its coefficients may hold the coordinates,
+                parameters and the time, and it may have linear terms, as in a rotating frame.
+            coordinates: The coordinates of the oscillators, as for `System`.
+            velocities: The velocity of each: a symbol, or `q.diff(t)` for a coordinate `q(t)`.
+            equilibrium: The coordinates at rest, in a list or a dict; by default the origin. The momenta
+                there are computed. (x, y) and False are as for `System`, but a y of zeros means rest.
+            momenta: Symbols for the momenta, those of `angles` first. By default that of q is p_q.
+            near: As for `System`.
+            angles: Pairs (angle, its velocity), beside `coordinates`. The momentum of each is its action.
+            time: The symbol of time, if the system is forced.
+            period: The period of L in `time`.
+
+        Raises:
+            InputError: L is not quadratic in the velocities, or its mass matrix is singular, everywhere or at
+                the equilibrium. The errors of `System` are raised too.
+            LimitError: The inverse of the mass matrix is too large.
+
+        Example:
+            >>> import sympy, symtori as st
+            >>> q, v = sympy.symbols("q v")
+            >>> pendulum = st.System.from_lagrangian(v**2 + 8 * sympy.cos(q), [q], [v])
+            >>> pendulum.momenta, sympy.sympify(pendulum.hamiltonian)
+            ((p_q,), p_q**2/4 - 8*cos(q))
+        """
+        try:
+            given = read_lagrangian(L, coordinates, velocities, equilibrium, near, angles, time, period)
+            # The model fits a period in floats to the phases, while these are still as they were typed.
+            lagrangian = Lagrangian(_model(given).definition)
+            model = (system := system_of(lagrangian.transformed(momenta)))._model
+            model.check()
+        except RecursionError:
+            raise LimitError("L is nested too deeply for Python's recursion limit") from None
+        is_refined = isinstance(model, ExpressionModel) and model.has_equilibrium and model.rounded
+        if is_refined and not model.parameters():
+            lagrangian.refuse_singular_point(model.center(_BITS), 2.0**-100)
+        return system
+
+    def _with_values(self, put: ParameterValues) -> "System":
+        system = system_of(self._model.definition.with_values(put))
+        system._model.check()
+        return system
 
     @property
     def equilibrium(self) -> Point | None:

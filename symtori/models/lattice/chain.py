@@ -14,6 +14,7 @@ from symtori.models.lattice.lattice import Lattice, LatticeModel, lattice_of
 from symtori.models.lattice.potential import Potential
 from symtori.models.lattice.springs import exact_sines, stretches
 from symtori.models.model import HamiltonianSystem
+from symtori.models.parameters import ParameterValues
 from symtori.numbers.arithmetic import Doubles, ball_arithmetic
 from symtori.numbers.precision import GUARD_BITS, Vector, to_reals, working_precision
 from symtori.symbolic.evaluation import accurate_value
@@ -180,6 +181,11 @@ class FPUChain(Lattice):
             else:
                 size = accurate_value(inputs.constant(amplitude, "amplitude"), bits)
             return to_reals(shape * size, precision), to_reals([0] * len(shape), precision)
+
+    def _with_values(self, put: ParameterValues) -> "FPUChain":
+        chain = FPUChain(self.N, put(self.alpha, "alpha"), put(self.beta, "beta"))
+        chain._model.keep_symbols(put.symbols)
+        return chain
 
     __reduce__ = HamiltonianSystem.__reduce__
 

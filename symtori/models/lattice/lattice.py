@@ -20,11 +20,13 @@ from symtori.models.lattice.potential import Potential, check_potential, read_po
 from symtori.models.lattice.springs import ENDS, Springs, stretches
 from symtori.models.model import HamiltonianSystem, ModeExpression, Model
 from symtori.models.modes.normal_modes import NormalModes
+from symtori.models.parameters import ParameterValues
 from symtori.models.taylor import constants_in
 from symtori.numbers.arithmetic import Arithmetic, Doubles, float_arithmetic
 from symtori.numbers.precision import Vector
 from symtori.series.domains.protocol import Domain
 from symtori.symbolic.expression import Expression
+from symtori.symbolic.names import SymbolTable
 from symtori.symbolic.portable import portable
 
 if TYPE_CHECKING:
@@ -84,6 +86,11 @@ class LatticeModel(Model):
     @property
     def size(self) -> int:
         return self.N + ENDS[self.ends]
+
+    def keep_symbols(self, symbols: SymbolTable) -> None:
+        """Note those of the user's SymPy symbols that are parameters."""
+        names = {symbol.name for symbol in self.parameters()}
+        self.sympy_symbols = {name: symbol for name, symbol in symbols.items() if name in names}
 
     def check_size(self) -> None:
         """Refuse a lattice too long for the memory. Call it before anything is made for each particle."""
@@ -251,9 +258,7 @@ class Lattice(HamiltonianSystem):
             ends,
             inputs.rounding(bond, site, *given),
         )
-        names = {symbol.name for symbol in model.parameters()}
-        symbols = inputs.sympy_symbols(bond, site, *given)
-        model.sympy_symbols = {name: symbol for name, symbol in symbols.items() if name in names}
+        model.keep_symbols(inputs.sympy_symbols(bond, site, *given))
         super().__init__(model)
 
     @property
@@ -300,6 +305,16 @@ class Lattice(HamiltonianSystem):
             return symbolic_frequencies(self._model)
         arithmetic = float_arithmetic(128)
         return arithmetic.vector(self._model.linear_modes(arithmetic).frequencies)
+
+    def _with_values(self, put: ParameterValues) -> "Lattice":
+        model = self._model
+        bond = model.bond.with_values(put, "bond", "stretch")
+        site = model.site.with_values(put, "site", "displacement")
+        masses = tuple(put(mass, "masses") for mass in model.masses)
+        rounding = max(model.rounding, inputs.rounding(*put.typed.values()))
+        lattice = lattice_of(model.N, bond, site, masses, model.ends, rounding)
+        lattice._model.keep_symbols(put.symbols)
+        return lattice
 
     def __reduce__(self) -> tuple[object, ...]:
         model = self._model

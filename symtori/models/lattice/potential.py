@@ -11,6 +11,7 @@ from symtori.core import inputs
 from symtori.core.argument_types import ExpressionLike, SymbolLike
 from symtori.errors import InputError
 from symtori.models.equilibrium_solver import newton
+from symtori.models.parameters import ParameterValues
 from symtori.models.taylor import check_analytic, polynomial_degree
 from symtori.numbers.floats import margin
 from symtori.numbers.formatting import show
@@ -39,6 +40,13 @@ class Potential:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Potential, portable((self.variable, self.expression))
+
+    def with_values(self, put: ParameterValues, name: str, keyword: str) -> "Potential":
+        """The potential with users' values. If they leave no variable, it is named as by `read_potential`."""
+        put.refuse_variables({self.variable} & self.expression.free_symbols)
+        expression = put(self.expression, name, [self.variable])
+        is_lost = self.expression.free_symbols and not expression.free_symbols
+        return Potential(se.Symbol(keyword) if is_lost else self.variable, expression)
 
     @property
     def parameters(self) -> set[Expression]:
