@@ -114,6 +114,7 @@ def _read_definition(node: JsonNode, rounding: float, symbols: Symbols) -> Defin
     time, period = node.get("time", _symbol, None), node.get("period", read_expression, None)
     node.require(x and len({*x, *y, time}) == 2 * len(x) + 1, "must have variables, all of different names")
     node.require((time is None) == (period is None), "must have both time and period, or neither")
+    node.require(period is None or period.free_symbols.isdisjoint([*x, *y, time]), "has a variable in period")
     angles = node.get("angles", lambda item: item.integer(0, len(x)), 0)
     has_point = node["equilibrium"].value is not None
     trees = node["equilibrium"].items(2 * (len(x) - angles)) if has_point else []
@@ -128,7 +129,7 @@ def _read_definition(node: JsonNode, rounding: float, symbols: Symbols) -> Defin
         near=tuple(sorted(((se.Symbol(name), read_expression(near[name])) for name in near), key=str)),
         angles=angles,
         time=time,
-        period=None if period is None else positive(period, "period"),
+        period=period if period is None or period.free_symbols else positive(period, "period"),
         sympy_symbols=symbols,
         convention=node.get("convention", lambda item: item.integer(1, 2), 1),
     )
