@@ -255,6 +255,14 @@ def sequence(values: object, name: str, length: int | None = None) -> list[objec
     return items
 
 
+def substitutions(values: object, new: object) -> list[list[object]]:
+    """The arguments of a `subs` as pairs (old, new): a dict, a list of pairs, or one symbol and its value."""
+    items = (
+        list(values.items()) if isinstance(values, Mapping) else values if new is None else [(values, new)]
+    )
+    return [sequence(pair, "each (old, new) of subs", 2) for pair in sequence(items, "subs")]
+
+
 def fractions(values: object, name: str, length: int | None = None, bits: int = 128) -> list[Fraction]:
     """A list of finite real numbers."""
     return [fraction(item, f"{name}[{i}]", bits) for i, item in enumerate(sequence(values, name, length))]

@@ -22,14 +22,10 @@ from symtori.models.definition import Definition, angle_pairs, read_definition
 from symtori.models.taylor import polynomial_degree
 from symtori.numbers.floats import margin
 from symtori.numbers.formatting import brief, show
-from symtori.symbolic.expression import Expression, kind_of
+from symtori.symbolic.expression import Expression, kind_of, summands
 from symtori.symbolic.matrices import blocks, inverse_form, singular_rows, tidied
 from symtori.symbolic.names import is_function_of_one_symbol
 from symtori.symbolic.substitution import Substitution, expanded
-
-
-def _terms(node: Expression) -> tuple[Expression, ...]:
-    return node.args if node.is_Add else (node,)
 
 
 def _velocity_symbol(velocity: object, coordinate: object) -> object:
@@ -92,7 +88,7 @@ class Lagrangian:
 
     def __init__(self, given: Definition) -> None:
         self._given, self._velocities = given, given.momenta
-        L = se.Add(*map(self._quadratic, _terms(given.hamiltonian)))
+        L = se.Add(*map(self._quadratic, summands(given.hamiltonian)))
         at_rest = Substitution(dict.fromkeys(self._velocities, 0))
         slopes = [L.diff(velocity) for velocity in self._velocities]
         self._mass = np.array([[at_rest(slope.diff(v)) for v in self._velocities] for slope in slopes])
@@ -109,7 +105,7 @@ class Lagrangian:
 
     def _singular(self, rows: Sequence[int], where: str = "", advice: str = "") -> InputError:
         velocities = [self._velocities[i] for i in rows]
-        terms = [term for term in _terms(self._given.hamiltonian) if term.free_symbols & set(velocities)]
+        terms = [term for term in summands(self._given.hamiltonian) if term.free_symbols & set(velocities)]
         found = f"only in {brief(se.Add(*terms), 200)}" if terms else "in no term"
         return InputError(
             f"the mass matrix is singular{where}: the momenta do not fix {show(velocities)}, which L has "
@@ -163,7 +159,7 @@ class Lagrangian:
             return point
         # With angles or time the point only starts a search, so the terms that vary with them may go.
         phases = {*given.coordinates[: given.angles], given.time}
-        steady = ([term for term in _terms(expanded(b)) if not term.free_symbols & phases] for b in linear)
+        steady = ([term for term in summands(expanded(b)) if not term.free_symbols & phases] for b in linear)
         return (*point[:n], *(se.Add(*terms) for terms in steady))
 
     def transformed(self, momenta: SymbolsLike | None) -> Definition:
@@ -172,7 +168,7 @@ class Lagrangian:
         if rows := self._singular_rows({}, margin(given.rounding)):
             raise self._singular(rows)
         mass = np.frompyfunc(cache(tidied), 1, 1)(self._mass)
-        terms = [-term for term in _terms(self._at_rest)]
+        terms = [-term for term in summands(self._at_rest)]
         for block in blocks(mass):
             form = inverse_form(mass[np.ix_(block, block)], [p[i] - self._linear[i] for i in block])
             if form is None:

@@ -36,9 +36,7 @@ class ParameterValues:
     def __init__(
         self, values: object, new: object, parameters: Collection[Expression], symbols: SymbolTable
     ) -> None:
-        items = values if new is None else [(values, new)]
-        items = list(values.items()) if isinstance(values, Mapping) else inputs.sequence(items, "subs")
-        pairs = [inputs.sequence(pair, "each (old, new) of subs", 2) for pair in items]
+        pairs = inputs.substitutions(values, new)
         keys = inputs.symbols([old for old, _ in pairs], "what subs replaces")
         self.typed = {key: value for key, (_, value) in zip(keys, pairs, strict=True)}
         self.images = {key: inputs.expression(v, f"the value of {key}") for key, v in self.typed.items()}

@@ -15,7 +15,7 @@ from symtori.series._poles import regular_part
 from symtori.series.algebra.space import MOST_DEGREE, MOST_HARMONIC, PhaseSpace
 from symtori.series.algebra.truncation import NO_TAIL, Tail
 from symtori.symbolic.evaluation import accurate_value
-from symtori.symbolic.expression import Expression, is_number, is_whole_power
+from symtori.symbolic.expression import Expression, is_number, is_whole_power, summands
 from symtori.symbolic.functions import ARGUMENT
 from symtori.symbolic.jets import CONSTANT, Grade, Jet, JetAlgebra
 from symtori.symbolic.substitution import Substitution, differentiated, expanded, substitute
@@ -30,10 +30,6 @@ class Monomial(NamedTuple):
     order: int
     exponents: tuple[int, ...]
     is_sine: bool
-
-
-def _summands(expression: Expression) -> tuple[Expression, ...]:
-    return expression.args if expression.is_Add else (expression,)
 
 
 class _Jets(JetAlgebra[Expression]):
@@ -96,7 +92,7 @@ class _Jets(JetAlgebra[Expression]):
         return se.expand((up - down) / (2 * se.I) if is_sine else (up + down) / 2)
 
     def _expanded(self, left: Expression, right: Expression) -> Expression:
-        self._products_left -= len(_summands(left)) * len(_summands(right))
+        self._products_left -= len(summands(left)) * len(summands(right))
         if self._products_left < 0:
             raise LimitError("the expansion has too many terms; lower degree, or multiply series instead")
         return se.expand(left * right)
@@ -182,7 +178,7 @@ def _degree_tail(expression: Expression, space: PhaseSpace, small: Expression, d
     weights = space.weights
     if _fits(expression, weights, degree):
         return NO_TAIL
-    rest = se.Add(*(term for term in _summands(expression) if degree_span(term, weights)[1] > degree))
+    rest = se.Add(*(term for term in summands(expression) if degree_span(term, weights)[1] > degree))
     order, power = degree_span(rest, {small: 1})[0], degree_span(rest, dict.fromkeys(space.symbols[2], 1))[1]
     return Tail.of([(degree + 1, int(order))], power)
 
@@ -221,7 +217,7 @@ def _coefficients(
     actions = [se.Dummy() for _ in p] if space.actions_in_coefficients else p
     columns = {symbol: j for j, symbol in enumerate([small, *actions, *eta, *xi, *jets.waves.values()])}
     sums = defaultdict(list)
-    for term in _summands(se.Add(*jets.jet(expression, grades).values())):
+    for term in summands(se.Add(*jets.jet(expression, grades).values())):
         number, (order, *exponents), factors = _split(term, columns, q)
         k = exponents[len(exponents) - len(q) :]
         if max(map(abs, k), default=0) > MOST_HARMONIC:
@@ -244,7 +240,7 @@ def coefficients(
     The power of `small` is their order. What is no polynomial is expanded about p = xi = eta = 0 up to
     `degree`, and in `small` up to `steps`.
     """
-    for term in (expression, *_summands(expression)):
+    for term in (expression, *summands(expression)):
         try:
             found = _coefficients(term, space, small, degree, steps)
         except InputError as error:

@@ -18,7 +18,6 @@ from symtori.core.resonances import IntegerVector, in_span, independent, primiti
 from symtori.core.warning import warn
 from symtori.errors import InputError, NotEllipticError
 from symtori.numbers.formatting import brief
-from symtori.numbers.precision import DOUBLE, GUARD_BITS
 from symtori.series import _round_off, printing
 from symtori.series._listing import term_with
 from symtori.series._lost_terms import ABSORBED_BITS
@@ -169,7 +168,7 @@ class IntegrablePart:
             lost = (
                 max(f.blocks)[0] * np.abs(domain.log_sizes(domain.array([*self._stretches.values()]))).max()
             )
-            if lost > ABSORBED_BITS + GUARD_BITS * (domain.precision != DOUBLE):
+            if lost > ABSORBED_BITS + domain.bits - (domain.precision or 0):
                 warn(
                     f"the coordinate and the momentum of an oscillator differ so much in size that up to "
                     f"{int(lost * np.log10(2))} digits are lost; rescale them, or work exactly"

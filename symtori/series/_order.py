@@ -3,6 +3,7 @@
 from symtori.core.markup import for_latex
 from symtori.errors import InputError
 from symtori.series.algebra.graded import Graded
+from symtori.series.algebra.truncation import Tail
 
 
 def order_term(f: Graded, latex: bool = False) -> str:
@@ -36,3 +37,16 @@ def require_known(f: Graded, l: int | None, s: int | None, what: str) -> None:
         raise past_order(f, what, "steps")
     if (l or 0, s or 0) in f.tail or (s is None and l is not None and degree is not None and l > degree):
         raise past_order(f, what, "degree")
+
+
+def known_block(f: Graded, l: int | None, s: int | None) -> Graded:
+    """The terms of degree l and order s, where None is any."""
+    if l and f.space.actions_in_coefficients and not f.space.oscillators:
+        raise InputError("the actions stand in the coefficients, so no term has a degree; use block(s=...)")
+    require_known(
+        f, l, s, f"block({l})" if s is None else f"block(s={s})" if l is None else f"block({l}, {s})"
+    )
+    # The other orders of one degree, or the other degrees of one order, may be unknown in part.
+    above = ((m, r) for m, r in f.tail.corners if (l is None or m <= l) and (s is None or r <= s))
+    tail = Tail.of(((m if l is None else l, r if s is None else s) for m, r in above), f.tail.action_power)
+    return f.select(lambda key: l in (None, key[0]) and s in (None, key[1])).with_tail(tail)

@@ -52,6 +52,15 @@ def of_product(f: Sizes, g: Sizes, loss: int = 0) -> Sizes:
     )
 
 
+def after_maps(f: Sizes, maps: Iterable[Sizes]) -> Sizes:
+    """The sizes of a function of some series. Their higher blocks can cancel in it, as in a normal form."""
+    items = list(f.items())
+    for sizes in maps:
+        linear = max((size for (l, _), size in sizes.items() if l == 1), default=0)
+        items += of_product(f, {key: size - linear for key, size in sizes.items() if key[0]}, 1).items()
+    return largest_sizes(items)
+
+
 def chopped(f: Graded, sizes: Sizes, tolerance: float | None) -> Graded:
     """The series f without its round-off, or without the real terms whose log2 is up to `tolerance`."""
     space, domain, blocks = f.space, f.space.domain, {}

@@ -28,7 +28,7 @@ from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.truncation import NO_TAIL, Cut, Tail
 from symtori.symbolic.evaluation import accurate_value
-from symtori.symbolic.expression import Expression
+from symtori.symbolic.expression import Expression, summands
 from symtori.symbolic.names import merged_symbols
 from symtori.symbolic.substitution import differentiated, substitute
 
@@ -233,14 +233,14 @@ def _divisors(coefficient: Expression) -> Iterator[Expression]:
 
 def _vanishes(divisor: Expression, values: Values, space: PhaseSpace) -> bool:
     """Whether a divisor becomes zero, exactly or within the rounding of the floats."""
-    summands = [substitute(term, values) for term in (divisor.args if divisor.is_Add else [divisor])]
-    total = se.Add(*summands)
+    terms = [substitute(term, values) for term in summands(divisor)]
+    total = se.Add(*terms)
     with suppress(InputError):
         domain = space.domain.including([total], space.known_symbols)
         if not domain.scalar(total):
             return True
         # Dividing by one summand removes a common symbol, as in 0.3 a - 0.1 * 3 a.
-        ratios = [se.expand(term / next(each for each in summands if each != 0)) for term in summands]
+        ratios = [se.expand(term / next(each for each in terms if each != 0)) for term in terms]
         if space.rounding and not any(ratio.free_symbols for ratio in ratios):
             size = np.abs([float(accurate_value(ratio, 64)) for ratio in ratios]).sum()
             return abs(float(accurate_value(se.Add(*ratios), 64))) <= space.rounding * size

@@ -20,7 +20,7 @@ from symtori.series.algebra.lie import PAPER_STEPS, bracket, cut_lie_series, hig
 from symtori.series.algebra.space import MOST_DEGREE
 from symtori.series.algebra.truncation import NO_TAIL, Tail
 from symtori.series.series import Series, checked_limits
-from symtori.symbolic.expression import Expression
+from symtori.symbolic.expression import Expression, summands
 from symtori.symbolic.substitution import expanded
 
 if TYPE_CHECKING:
@@ -45,15 +45,12 @@ class Winding(NamedTuple):
             return cls(value, {})
         expression, space = read(value, name, like._space)
         (angles, _, actions, _), variables = space.symbols, sum(space.symbols, ())
-        whole, rates = expanded(expression), {}
-        summands = whole.args if whole.is_Add else [whole]
+        terms, rates = list(summands(expanded(expression))), {}
         for angle, action in zip(angles, actions, strict=True):
-            if bare := [
-                term for term in summands if term != 0 and (term / angle).free_symbols.isdisjoint(variables)
-            ]:
-                summands = [term for term in summands if term not in bare]
+            if bare := [t for t in terms if t != 0 and (t / angle).free_symbols.isdisjoint(variables)]:
+                terms = [t for t in terms if t not in bare]
                 rates[action] = Series(graded_like(se.Add(*(t / angle for t in bare)), space, like._reach))
-        periodic = se.Add(*summands) if rates else expression
+        periodic = se.Add(*terms) if rates else expression
         return cls(Series(graded_like(periodic, space, like._reach, checked=True)), rates)
 
     def bare_bracket(self, g: Series) -> Series:

@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING
 from symtori.core.argument_types import ExpressionLike, ResonancesLike
 from symtori.core.progress import progress_bar
 from symtori.core.resonances import IntegerVector, checked_resonances
-from symtori.core.results import Result, Summary
+from symtori.core.results import Summary
+from symtori.core.typesetting import Typeset
 from symtori.errors import InputError
 from symtori.series import printing
 from symtori.series._integrable import IntegrablePart, twists
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LieTransform(Result):
+class LieTransform(Typeset):
     """A Hamiltonian in normal form, with the maps to it and back: the result of `normalize`.
 
     The new variables have the symbols of the old ones.
@@ -51,8 +52,7 @@ class LieTransform(Result):
         >>> q, J, eps = sympy.symbols("q J epsilon")
         >>> H = st.Series.from_sympy(J**2 / 2 + eps * sympy.cos(q), angles=[(q, J)], small=eps)
         >>> st.normalize(H, steps=1).transform(J)
-        J - epsilon*cos(q)/J
-        + O(epsilon**2)
+        J - epsilon*cos(q)/J + O(epsilon**2)
     """
 
     normal_form: Series
@@ -105,12 +105,21 @@ class LieTransform(Result):
             degree = max(degree + min(shifts, key=lambda shift: shift[::-1])[0], 0)
         return result._part(_up_to(result._graded, degree, steps))
 
-    def _summary(self) -> Summary:
+    def _formulas(self, is_whole: bool) -> Summary:
+        K = self.normal_form._graded
         rows: list[tuple[str, object]] = [("generating functions", len(self.generators))]
         if self.resonances:
             rows.append(("resonances", ", ".join(map(str, self.resonances))))
-        rows += printing.assumptions(self.normal_form._space, self.divisors)
-        return "Normal form by Lie series", [*rows, ("normal form", self.normal_form)]
+        rows += [*printing.assumptions(K.space, self.divisors), ("K", printing.formula(K, is_whole))]
+        return "Normal form by Lie series", rows
+
+    def _summary(self) -> Summary:
+        title, rows = self._formulas(False)
+        return title, rows[:-1]
+
+    def __repr__(self) -> str:
+        # A row of a summary is cut short, and the form must show its O(...).
+        return f"{super().__repr__()}\nK = {self.normal_form}"
 
 
 def _quadratic_part(H: Graded) -> Graded:
@@ -226,8 +235,7 @@ def normalize(
         >>> q, J, eps = sympy.symbols("q J epsilon")
         >>> H = st.Series.from_sympy(J**2 / 2 + eps * sympy.cos(q), angles=[(q, J)], small=eps)
         >>> st.normalize(H, steps=4).normal_form
-        J**2/2 + epsilon**2/(4*J**2) + 5*epsilon**4/(64*J**6)
-        + O(epsilon**5)
+        J**2/2 + epsilon**2/(4*J**2) + 5*epsilon**4/(64*J**6) + O(epsilon**5)
     """
     if not isinstance(H, Series):
         raise InputError(f"H must be a Series, not {type(H).__name__}; see Series.from_sympy")

@@ -8,6 +8,7 @@ import numpy as np
 from symtori.core.typesetting import Expressions, Formula, aligned_lines, latex_writer
 from symtori.core.typesetting import as_text as as_text
 from symtori.errors import InputError
+from symtori.series._order import order_term
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.domains.protocol import Domain, Scalar
@@ -155,7 +156,7 @@ def formula(f: Graded, is_whole: bool = False) -> Formula:
                 break
         terms.append((row.degree, coefficient, monomial(row)))
     ending = [dots(len(rows) if are_all else None)] if len(terms) < len(rows) else []
-    return Formula(terms, ending)
+    return Formula(terms, [*ending, (order_term(f), order_term(f, latex=True))] if f.tail else ending)
 
 
 def text(f: Graded) -> str:

@@ -39,13 +39,13 @@ from symtori.series._false_constants import moving_names, refuse_functions_of
 from symtori.series._listing import Term, coefficient_of, real_terms
 from symtori.series._lost_terms import warn_of_lost_summands
 from symtori.series._operands import are_equal, degrees_of, in_common_space
-from symtori.series._order import order_term, require_known
+from symtori.series._order import known_block
 from symtori.series._powers import power, quotient_factors
 from symtori.series._substitution import image_of, in_space_of_values, substituted
 from symtori.series._values import values_at
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
-from symtori.series.algebra.truncation import NO_TAIL, Cut, Key, Tail
+from symtori.series.algebra.truncation import NO_TAIL, Cut, Key
 from symtori.symbolic.expression import Expression
 
 if TYPE_CHECKING:
@@ -121,8 +121,7 @@ class Series:
             >>> x, px, g = sympy.symbols("x px g")
             >>> st.Series.from_sympy(px**2 / 2 + g * (1 - sympy.cos(x)), oscillators=[(x, px)], degree=4)
             g*x**2/2 + px**2/2
-            - g*x**4/24
-            + O(degree 5)
+            - g*x**4/24 + O(degree 5)
         """
         if like is not None and not isinstance(like, Series):
             raise InputError(f"like must be a Series, not {type(like).__name__}")
@@ -130,11 +129,8 @@ class Series:
         expression, space = read(_as_expression(expr), "expr", space, is_first=like is None)
         degree, steps = checked_limits(degree, steps)
         cut = (Cut() if like is None else like._graded.cut._replace(tail=NO_TAIL)).but(degree, steps)
-        if (
-            steps is not None
-            and not space.small
-            and (space.names and not (like is not None and like._has_orders))
-        ):
+        has_orders = space.small or not space.names or (like is not None and like._has_orders)
+        if steps is not None and not has_orders:
             raise InputError("steps counts the powers of a small parameter; name it with small=")
         checked = not isinstance(expr, Series) or not expr._has_round_off
         if isinstance(expr, Series) and expr._graded.tail:
@@ -156,19 +152,7 @@ class Series:
         Raises:
             InputError: The block lies past the order of the series. The message says what to raise.
         """
-        l, s = checked_limits(l, s, ("l", "s"))
-        f = self._graded
-        if l and f.space.actions_in_coefficients and not f.space.oscillators:
-            raise InputError(
-                "the actions stand in the coefficients, so no term has a degree; use block(s=...)"
-            )
-        require_known(f, l, s, f"block({l}, {s})")
-        # The other orders of one degree, or the other degrees of one order, may be unknown in part.
-        corners = ((m, r) for m, r in f.tail.corners if (l is None or m <= l) and (s is None or r <= s))
-        tail = Tail.of(
-            ((m if l is None else l, r if s is None else s) for m, r in corners), f.tail.action_power
-        )
-        return self._part(f.select(lambda key: l in (None, key[0]) and s in (None, key[1])).with_tail(tail))
+        return self._part(known_block(self._graded, *checked_limits(l, s, ("l", "s"))))
 
     def blocks(self) -> list[Key]:
         """The (l, s) of the blocks that hold terms."""
@@ -254,12 +238,7 @@ class Series:
             InputError: The result is no series, a shift needs terms that were cut, or a value is against an
                 assumed sign.
         """
-        items = values if new is None else [(values, new)]
-        if isinstance(values, Mapping):
-            items = list(values.items())
-        pairs = [
-            inputs.sequence(pair, "each (old, new) of subs", 2) for pair in inputs.sequence(items, "subs")
-        ]
+        pairs = inputs.substitutions(values, new)
         symbols = [self._symbol(old, "what subs replaces") for old, _ in pairs]
         given = {old: v for old, (_, v) in zip(symbols, pairs, strict=True) if isinstance(v, Series)}
         f, space, series = in_space_of_values(
@@ -269,13 +248,11 @@ class Series:
         for symbol, (old, value) in zip(symbols, pairs, strict=True):
             if symbol not in given:
                 images[symbol], space = read(value, f"the value of {old}", space)
-        sizes = (_round_off.of_product(self._sizes, value._sizes, 1) for value in given.values())
-        history = _round_off.largest_sizes(item for each in (self._history, *sizes) for item in each.items())
         # A numerical transformation cancels terms down to their round-off, which is no loss.
-        checked = not self._has_round_off and not any(g.tail for g in series.values())
-        return Series(
-            substituted(f, images, space, {old: g.cut for old, g in series.items()}, checked), history
-        )
+        maps = [value._sizes for value in given.values() if value._graded.tail]
+        cuts = {old: g.cut for old, g in series.items()}
+        result = Series(substituted(f, images, space, cuts, not (maps or self._has_round_off)), self._history)
+        return Series(result._graded, _round_off.after_maps(result._sizes, maps)) if maps else result
 
     def terms(self) -> list[Term]:
         """The terms by rising degree, each a `Term`. A coefficient holds its power of `small`."""
@@ -376,9 +353,11 @@ class Series:
         return Series(power(self._graded, n)) if n else self * 0 + 1
 
     def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            return False
         try:
             g = other._graded if isinstance(other, Series) else graded_from(*read(other, "", self._space))
-            return not isinstance(other, str) and are_equal(self._graded, g)
+            return are_equal(self._graded, g)
         except InputError:
             return NotImplemented
 
@@ -389,10 +368,7 @@ class Series:
         return hash(degrees)
 
     def __repr__(self) -> str:
-        f = self._graded
-        if not f.tail:
-            return printing.text(f)
-        return f"{printing.text(f)}\n+ {order_term(f)}" if self else order_term(f)
+        return printing.text(self._graded)
 
     def _repr_latex_(self) -> str:
         return printing.latex(self._graded)

@@ -57,6 +57,11 @@ def is_undefined(node: Expression) -> bool:
     return "AppliedUndef" in kinds and "PyFunction" not in kinds
 
 
+def summands(node: Expression) -> tuple[Expression, ...]:
+    """The terms of a sum, or the node alone."""
+    return node.args if node.is_Add else (node,)
+
+
 def is_whole_power(node: Expression) -> bool:
     """Whether it is a power with a positive integer exponent."""
     return bool(node.is_Pow and node.args[1].is_Integer and node.args[1] > 0)

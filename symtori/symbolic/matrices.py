@@ -13,6 +13,7 @@ import symengine as se
 from flint import arb, arb_mat, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from symtori.errors import LimitError
+from symtori.numbers.graphs import connected_components
 from symtori.numbers.precision import working_precision
 from symtori.symbolic.evaluation import evaluate_at
 from symtori.symbolic.expression import Expression, is_undefined, kind_of
@@ -116,11 +117,7 @@ def tidied(node: Expression) -> Expression:
 
 def blocks(matrix: Matrix) -> list[list[int]]:
     """The groups of rows that the matrix couples."""
-    groups: list[set[int]] = []
-    for i, row in enumerate(matrix):
-        own = {i, *(j for j, entry in enumerate(row) if entry != 0)}
-        groups = [g for g in groups if not g & own] + [own.union(*(g for g in groups if g & own))]
-    return sorted(map(sorted, groups))
+    return [group.tolist() for group in connected_components(matrix != 0)]
 
 
 def inverse_form(matrix: Matrix, vector: Sequence[Expression]) -> Expression | None:

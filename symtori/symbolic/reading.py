@@ -19,7 +19,7 @@ from symtori.numbers.floats import read_float
 from symtori.numbers.formatting import brief
 from symtori.numbers.precision import DOUBLE, working_precision
 from symtori.symbolic.evaluation import evaluate_at
-from symtori.symbolic.expression import Expression, kind_of
+from symtori.symbolic.expression import Expression, kind_of, summands
 from symtori.symbolic.functions import FUNCTIONS
 from symtori.symbolic.names import Names, is_function_of_one_symbol, is_sympy, name_of
 from symtori.symbolic.special import is_special
@@ -68,7 +68,7 @@ def _exp(a: Expression, b: Expression) -> _Complex:
 def _turn(angle: Expression) -> _Complex:
     """exp(i angle). A whole multiple of an atan2 in the angle becomes algebraic, and so loses its cut."""
     factor, rest = _Complex(_ONE), []
-    for term in angle.args if angle.is_Add else (angle,):
+    for term in summands(angle):
         count, inner = term.args if term.is_Mul and len(term.args) == 2 else (_ONE, term)
         if count.is_Integer and kind_of(inner) == "atan2":
             point = _Complex(*reversed(inner.args))

@@ -1,5 +1,7 @@
 """The cross-checks of normal forms, against the tori of Newton's method."""
 
+import random
+
 import mpmath
 import numpy as np
 import sympy
@@ -99,6 +101,26 @@ def exact_series(trial):
         agree("the twist", ours, true, 1e-30 * (abs(true) + 1 / (trial.action * trial.time)))
 
 
+def lie_transform(trial):
+    """`normalize` takes an oscillator with its mass and its spring, and `birkhoff` by way of its mode."""
+    draw, units = random.Random(trial.problem.seed), trial.problem.units
+    mass, spring, cubic, mixed = (sympy.Rational(draw.randint(1, 400), 100) for _ in range(4))
+    x, y = sympy.symbols("x y")
+    q, p = x / units.lengths[0], y * units.lengths[0] / units.action
+    H = (
+        (p**2 / mass + spring * (1 - sympy.cos(q)) + cubic * q**3 + mixed * q * p**2)
+        * units.action
+        / units.time
+    )
+    series = claimed(st.Series.from_sympy, H, [(x, y)], degree=6, precision=128)
+    forms = claimed(st.normalize, series), given(st.birkhoff, st.System(H, [x], [y]), 6)
+    ours, true = (
+        f.to_sympy().subs({sympy.Symbol("I1"): units.action, sympy.Symbol("phi1"): 1}).evalf(45)
+        for f in forms
+    )
+    agree("the energy", float((ours - true) / true), 0, 1e-30)
+
+
 CHECKS = (
     birkhoff_coefficients,
     birkhoff_frequencies,
@@ -106,4 +128,5 @@ CHECKS = (
     birkhoff_maps,
     birkhoff_about_a_torus,
     exact_series,
+    lie_transform,
 )

@@ -23,7 +23,7 @@ def mixed(expression, **options):
 
 
 def order_of(f):
-    return repr(f).splitlines()[-1].removeprefix("+ ") if "O(" in repr(f) else None
+    return repr(f)[repr(f).index("O(") :] if "O(" in repr(f) else None
 
 
 def taylor(expression, symbol, order):

@@ -13,7 +13,7 @@ from symtori.models.periodic.waves import linear_part, phases
 from symtori.numbers.formatting import brief
 from symtori.numbers.precision import arb_array, fraction_of, working_precision
 from symtori.symbolic.evaluation import accurate_value, evaluate, evaluate_at
-from symtori.symbolic.expression import Expression
+from symtori.symbolic.expression import Expression, summands
 from symtori.symbolic.substitution import expanded
 
 _BITS, _MOST_BITS, _SAMPLES = 512, 8192, 96
@@ -39,7 +39,7 @@ def check_periodic(definition: Definition) -> None:
         shifts[time] = definition.period
     for symbol, shift in shifts.items():
         if not _repeats(definition, symbol, shift):
-            terms = H.args if H.is_Add else [H]
+            terms = summands(H)
             culprits = (t for t in terms if not _repeats(replace(definition, hamiltonian=t), symbol, shift))
             name = "time" if symbol == time else "angle"
             raise InputError(

@@ -21,7 +21,7 @@ from symtori.numbers.formatting import brief
 from symtori.numbers.precision import GUARD_BITS, fraction_of
 from symtori.series.algebra.terms import Terms, joined
 from symtori.symbolic.evaluation import accurate_value, evaluate_at
-from symtori.symbolic.expression import Expression, is_whole_power
+from symtori.symbolic.expression import Expression, is_whole_power, summands
 from symtori.symbolic.substitution import expanded
 
 _MOST_SAMPLES, _MOST_ALONG_ONE_ANGLE = 2**18, 2**14
@@ -32,7 +32,7 @@ def linear_part(argument: Expression, angles: Sequence[Expression]) -> tuple[lis
     """The slopes c and the rest r of argument = c.angles + r."""
     slopes, rest = [se.Integer(0)] * len(angles), se.Integer(0)
     argument = expanded(argument)
-    for term in argument.args if argument.is_Add else [argument]:
+    for term in summands(argument):
         held = term.free_symbols & set(angles)
         if len(held) == 1 and (slope := term / (angle := held.pop())).free_symbols.isdisjoint(angles):
             slopes[angles.index(angle)] += slope

@@ -12,7 +12,7 @@ from typing import TypeVar
 import symengine as se
 from flint import fmpq
 
-from symtori.symbolic.expression import Expression, is_whole_power, kind_of
+from symtori.symbolic.expression import Expression, is_whole_power, kind_of, summands
 
 _T = TypeVar("_T")
 _IN_SINES = {
@@ -83,7 +83,7 @@ def as_powers(atom: Expression) -> Iterator[tuple[Expression, Fraction]]:
         yield atom, Fraction(1)
         return
     base, exponent = atom.args[0], atom.args[1].expand()
-    for term in exponent.args if exponent.is_Add else [exponent]:
+    for term in summands(exponent):
         factors = term.args if term.is_Mul else [term]
         number = next((factor for factor in factors if factor.is_Rational), se.Integer(1))
         rest = term / number
