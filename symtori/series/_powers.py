@@ -30,7 +30,9 @@ def power(f: Graded, n: int) -> Graded:
 def _check_size(f: Graded, n: int) -> None:
     exponents = f.terms().exponents
     monomials, k = np.hsplit(exponents, [exponents.shape[1] - f.space.angles])
-    degree = n * max((max(key) for key in f.blocks), default=0)
+    # A series that was cut reaches only so much further as its lowest terms take it.
+    columns = zip(zip(*f.blocks or [(0, 0)], strict=True), (f.cut.known_degree, f.cut.known_steps), strict=True)
+    degree = max(n * max(own) if known is None else known + (n - 1) * min(own) for own, known in columns)
     harmonics = np.abs(k).max(axis=0, initial=0).tolist()
     if degree > MOST_DEGREE or n * max([1, *harmonics]) > MOST_HARMONIC:
         raise LimitError(

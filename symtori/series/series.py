@@ -137,7 +137,6 @@ class Series:
             # Its tail has to follow it into the new variables.
             f = substituted(expr._graded, {}, space, {}, checked)
             expression, cut = expression_of(f, order_symbol(space)), cut.joined(f.cut).but(degree, steps)
-            space = replace(space, actions_in_coefficients=f.space.actions_in_coefficients)
         f = graded_from(expression, space, degree, steps, checked=checked)
         return Series(f.with_cut(cut).with_tail(cut.tail + f.tail))
 

@@ -173,6 +173,8 @@ def test_actions_in_coefficients_are_the_same_functions():
     assert st.poisson_bracket(g, mixed(px * sin(q) * J)) == st.poisson_bracket(f, px * sin(q) * J)
     assert distance(g.evaluate([[2], [3]], [1], [0], [5]), f.evaluate([[2], [3]], [1], [0], [5])) < 1e-35
     assert st.Series.from_sympy(mixed(1 / (1 - J)), angles=[(q, J)], degree=4) == 1 + J + J**2
+    cut = rotor(cos(eps) / (1 - J), steps=1)
+    assert repr(rotor(cut, degree=2)) == "1\n+ J + O(degree 3, epsilon**2)"
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,7 @@ def test_poles_in_the_small_parameter_cancel(expression):
 def test_functions_are_expanded_as_far_as_the_series_that_they_meet():
     f = series(exp(x), degree=5)
     assert f * cos(x) == taylor(exp(x) * cos(x), x, 5) and 1 / f == taylor(exp(-x), x, 5)
+    assert f**60 == taylor(exp(60 * x), x, 5)
     assert f.subs({x: sin(x)}) == taylor(exp(sin(x)), x, 5) and f - exp(x) == 0
     assert series(x + sin(eps), small=eps, steps=2) / (1 - eps) == x + (x + 1) * (eps + eps**2)
 
