@@ -15,6 +15,7 @@ subtrees:
       - file: docs/birkhoff
       - file: docs/maps
       - file: docs/series
+      - file: docs/perturbation
       - file: docs/exact
       - file: docs/dynamics
       - file: docs/signals

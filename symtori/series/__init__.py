@@ -3,9 +3,9 @@
 A Poisson series is a polynomial in some variables whose coefficients are trigonometric polynomials in others
 (Henrard 1989, "A survey of Poisson series processors").
 
-Users hold a `Series`, and `calculus` has its bracket, Lie series and homological equation. The other modules
-here convert, print and check. The package `algebra` does the mathematics, and only `domains` knows how
-coefficients are stored.
+Users hold a `Series`. `calculus` has its bracket, Lie series and homological equation, and `lie_transform`
+the whole normalization. The other modules here substitute, print and check. The package `conversion` reads
+expressions, `algebra` does the mathematics, and only `domains` knows how coefficients are stored.
 """
 
 from symtori.series._listing import Term

@@ -3,12 +3,12 @@
 import symengine as se
 
 from symtori.errors import InputError
-from symtori.series._conversion import expression_of, graded_from, order_symbol
-from symtori.series._false_constants import moving_names
 from symtori.series._listing import term_with
 from symtori.series._operands import for_brackets
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import bracket, by_action
+from symtori.series.conversion.expressions import expression_of, graded_from, order_symbol
+from symtori.series.conversion.false_constants import moving_names
 from symtori.symbolic.expression import Expression
 from symtori.symbolic.substitution import differentiated
 

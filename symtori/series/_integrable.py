@@ -18,9 +18,9 @@ from symtori.core.resonances import IntegerVector, in_span, independent, primiti
 from symtori.core.warning import warn
 from symtori.errors import InputError, NotEllipticError
 from symtori.numbers.formatting import brief
-from symtori.series import _round_off, printing
+from symtori.series import printing
 from symtori.series._listing import term_with
-from symtori.series._lost_terms import ABSORBED_BITS
+from symtori.series.algebra import round_off
 from symtori.series.algebra.block import Block
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.homological import (
@@ -34,6 +34,7 @@ from symtori.series.algebra.lie import bracket, by_action
 from symtori.series.algebra.real_form import stretched
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.truncation import NO_TAIL, Cut, Tail
+from symtori.series.conversion.lost_terms import ABSORBED_BITS
 from symtori.series.domains.protocol import Scalar
 
 if TYPE_CHECKING:
@@ -87,8 +88,8 @@ class IntegrablePart:
         """Some terms of Z without what is round-off beside its largest."""
         if f.space.domain.is_exact:
             return f
-        largest = max(_round_off.sizes_of(self._Z, {}).values(), default=0)
-        return _round_off.chopped(f, dict.fromkeys(f.blocks, largest), None)
+        largest = max(round_off.sizes_of(self._Z, {}).values(), default=0)
+        return round_off.chopped(f, dict.fromkeys(f.blocks, largest), None)
 
     def _stretched(self, f: Graded, power: int = 1) -> Graded:
         """The series f in the stretched coordinates; with the `power` -1, back from them."""

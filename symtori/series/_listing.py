@@ -10,10 +10,10 @@ from symtori.errors import InputError
 from symtori.numbers.formatting import brief
 from symtori.numbers.precision import Real, to_reals
 from symtori.series import printing
-from symtori.series._false_constants import moving_names
 from symtori.series._order import require_known
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
+from symtori.series.conversion.false_constants import moving_names
 
 if TYPE_CHECKING:
     import sympy

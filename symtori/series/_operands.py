@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from symtori.core import inputs
 from symtori.errors import InputError
 from symtori.series import printing
-from symtori.series._conversion import ORDER, expression_of, graded_from, order_symbol
 from symtori.series._order import past_order
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import PhaseSpace
 from symtori.series.algebra.truncation import Cut
+from symtori.series.conversion.expressions import ORDER, expression_of, graded_from, order_symbol
 
 if TYPE_CHECKING:
     import sympy

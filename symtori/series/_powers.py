@@ -7,12 +7,12 @@ import numpy as np
 from symtori.core.limits import check_memory
 from symtori.errors import InputError, LimitError
 from symtori.numbers.formatting import brief
-from symtori.series._conversion import expression_of, graded_like, order_symbol
 from symtori.series._listing import term_with
 from symtori.series._operands import in_common_space, with_actions_in_coefficients
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.space import MOST_DEGREE, MOST_HARMONIC
 from symtori.series.algebra.truncation import Cut
+from symtori.series.conversion.expressions import expression_of, graded_like, order_symbol
 
 _BYTES_PER_TERM = 400
 
@@ -31,7 +31,9 @@ def _check_size(f: Graded, n: int) -> None:
     exponents = f.terms().exponents
     monomials, k = np.hsplit(exponents, [exponents.shape[1] - f.space.angles])
     # A series that was cut reaches only so much further as its lowest terms take it.
-    columns = zip(zip(*f.blocks or [(0, 0)], strict=True), (f.cut.known_degree, f.cut.known_steps), strict=True)
+    columns = zip(
+        zip(*f.blocks or [(0, 0)], strict=True), (f.cut.known_degree, f.cut.known_steps), strict=True
+    )
     degree = max(n * max(own) if known is None else known + (n - 1) * min(own) for own, known in columns)
     harmonics = np.abs(k).max(axis=0, initial=0).tolist()
     if degree > MOST_DEGREE or n * max([1, *harmonics]) > MOST_HARMONIC:

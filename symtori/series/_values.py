@@ -11,8 +11,8 @@ from symtori.core.argument_types import PointsLike
 from symtori.errors import InputError
 from symtori.numbers.arithmetic import ball_arithmetic
 from symtori.numbers.precision import Real, Vector
-from symtori.series._conversion import expression_of, graded_from, new_space, order_symbol
 from symtori.series.algebra.graded import Graded
+from symtori.series.conversion.expressions import expression_of, graded_from, new_space, order_symbol
 from symtori.symbolic.expression import Expression
 from symtori.symbolic.substitution import substitute
 

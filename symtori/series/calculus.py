@@ -8,17 +8,17 @@ import symengine as se
 from symtori.core.argument_types import ResonancesLike
 from symtori.core.resonances import checked_resonances
 from symtori.errors import InputError
-from symtori.series import _round_off
-from symtori.series._conversion import graded_like, read
 from symtori.series._derivative import derivative
 from symtori.series._integrable import IntegrablePart, twists
 from symtori.series._listing import term_with
 from symtori.series._operands import for_brackets, in_common_space, with_actions_in_coefficients
 from symtori.series._order import past_order
+from symtori.series.algebra import round_off
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import PAPER_STEPS, bracket, cut_lie_series, highest_degree, shifts_of
 from symtori.series.algebra.space import MOST_DEGREE
 from symtori.series.algebra.truncation import NO_TAIL, Tail
+from symtori.series.conversion.expressions import graded_like, read
 from symtori.series.series import Series, checked_limits
 from symtori.symbolic.expression import Expression, summands
 from symtori.symbolic.substitution import expanded
@@ -99,7 +99,7 @@ def poisson_bracket(f: Operand, g: Operand) -> Series:
     f, g = left.periodic, right.periodic
     first, second = for_brackets(f._graded, g._graded, 1)
     with first.space.domain.working():
-        result = Series(bracket(first, second), _round_off.of_product(f._sizes, g._sizes, 2))
+        result = Series(bracket(first, second), round_off.of_product(f._sizes, g._sizes, 2))
     return result + left.bare_bracket(g) - right.bare_bracket(f) if left.rates or right.rates else result
 
 
@@ -176,8 +176,8 @@ def _lie_series(
             raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
         generator, start = for_brackets(generator, start, steps + (degree or 0))
         result = cut_lie_series(start, generator, degree, steps, first_divisor)
-    history = _round_off.largest_sizes(
-        [*f._sizes.items(), *_round_off.of_product(f._sizes, chi._sizes, 2).items()]
+    history = round_off.largest_sizes(
+        [*f._sizes.items(), *round_off.of_product(f._sizes, chi._sizes, 2).items()]
     )
     return Series(result, {key: size for key, size in history.items() if key not in result.tail})
 

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -23,8 +22,19 @@ from symtori.core.resonances import checked_resonances
 from symtori.core.typesetting import latex_writer
 from symtori.errors import InputError
 from symtori.numbers.precision import Real, Vector
-from symtori.series import _round_off, printing
-from symtori.series._conversion import (
+from symtori.series import printing
+from symtori.series._derivative import derivative
+from symtori.series._listing import Term, coefficient_of, real_terms
+from symtori.series._operands import are_equal, degrees_of, in_common_space
+from symtori.series._order import known_block
+from symtori.series._powers import power, quotient_factors
+from symtori.series._substitution import in_space_of_values, substituted
+from symtori.series._values import values_at
+from symtori.series.algebra import round_off
+from symtori.series.algebra.graded import Graded
+from symtori.series.algebra.space import PhaseSpace
+from symtori.series.algebra.truncation import NO_TAIL, Cut, Key
+from symtori.series.conversion.expressions import (
     expression_of,
     graded_from,
     graded_like,
@@ -34,18 +44,8 @@ from symtori.series._conversion import (
     read,
     without_parameters,
 )
-from symtori.series._derivative import derivative
-from symtori.series._false_constants import moving_names, refuse_functions_of
-from symtori.series._listing import Term, coefficient_of, real_terms
-from symtori.series._lost_terms import warn_of_lost_summands
-from symtori.series._operands import are_equal, degrees_of, in_common_space
-from symtori.series._order import known_block
-from symtori.series._powers import power, quotient_factors
-from symtori.series._substitution import image_of, in_space_of_values, substituted
-from symtori.series._values import values_at
-from symtori.series.algebra.graded import Graded
-from symtori.series.algebra.space import PhaseSpace
-from symtori.series.algebra.truncation import NO_TAIL, Cut, Key
+from symtori.series.conversion.false_constants import moving_names, refuse_functions_of
+from symtori.series.conversion.lost_terms import warn_of_lost_summands
 from symtori.symbolic.expression import Expression
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Series:
     __array_ufunc__ = None
     _op_priority = 20.0
 
-    def __init__(self, graded: Graded, history: _round_off.Sizes | None = None) -> None:
+    def __init__(self, graded: Graded, history: round_off.Sizes | None = None) -> None:
         self._graded, self._space, self._history = graded, graded.space, history or {}
 
     @staticmethod
@@ -135,7 +135,7 @@ class Series:
         checked = not isinstance(expr, Series) or not expr._has_round_off
         if isinstance(expr, Series) and expr._graded.tail:
             # Its tail has to follow it into the new variables.
-            f = substituted(expr._graded, {}, space, {}, checked)
+            f = substituted(expr._graded, {}, {}, space, checked)
             expression, cut = expression_of(f, order_symbol(space)), cut.joined(f.cut).but(degree, steps)
         f = graded_from(expression, space, degree, steps, checked=checked)
         return Series(f.with_cut(cut).with_tail(cut.tail + f.tail))
@@ -201,7 +201,7 @@ class Series:
         if self._space.domain.is_exact:
             return self
         size = None if least is None else math.log2(least.numerator) - math.log2(least.denominator)
-        return self._part(_round_off.chopped(self._graded, self._sizes, size))
+        return self._part(round_off.chopped(self._graded, self._sizes, size))
 
     def diff(self, *symbols: SymbolLike | int) -> "Series":
         """The derivative by each of `symbols`. As in SymPy, `x, 2` is `x, x`.
@@ -243,15 +243,16 @@ class Series:
         f, space, series = in_space_of_values(
             self._graded, symbols, {old: v._graded for old, v in given.items()}
         )
-        images = {old: image_of(old, g, f.space) for old, g in series.items()}
+        images = {}
         for symbol, (old, value) in zip(symbols, pairs, strict=True):
             if symbol not in given:
                 images[symbol], space = read(value, f"the value of {old}", space)
         # A numerical transformation cancels terms down to their round-off, which is no loss.
         maps = [value._sizes for value in given.values() if value._graded.tail]
-        cuts = {old: g.cut for old, g in series.items()}
-        result = Series(substituted(f, images, space, cuts, not (maps or self._has_round_off)), self._history)
-        return Series(result._graded, _round_off.after_maps(result._sizes, maps)) if maps else result
+        result = Series(
+            substituted(f, images, series, space, not (maps or self._has_round_off)), self._history
+        )
+        return Series(result._graded, round_off.after_maps(result._sizes, maps)) if maps else result
 
     def terms(self) -> list[Term]:
         """The terms by rising degree, each a `Term`. A coefficient holds its power of `small`."""
@@ -310,14 +311,14 @@ class Series:
             total = f + g
         if f.space.names:  # made by hand
             warn_of_lost_summands(total, f, g, self._sizes, term._sizes)
-        return Series(total, _round_off.largest_sizes([*self._sizes.items(), *term._sizes.items()]))
+        return Series(total, round_off.largest_sizes([*self._sizes.items(), *term._sizes.items()]))
 
     def __mul__(self, other: "ExpressionLike | Series") -> "Series":
         if not isinstance(other, Series):
             return self._times(*read(other, "the factor", self._space))
         f, g = in_common_space(self._graded, other._graded)
         with f.space.domain.working():
-            return Series(f * g, _round_off.of_product(self._sizes, other._sizes))
+            return Series(f * g, round_off.of_product(self._sizes, other._sizes))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -383,9 +384,9 @@ class Series:
         return Series, (self._graded, self._history)
 
     @cached_property
-    def _sizes(self) -> _round_off.Sizes:
+    def _sizes(self) -> round_off.Sizes:
         """The size of the numbers that each block was computed from, which sets its round-off."""
-        return _round_off.sizes_of(self._graded, self._history)
+        return round_off.sizes_of(self._graded, self._history)
 
     @property
     def _has_round_off(self) -> bool:
@@ -413,7 +414,7 @@ class Series:
         space = without_parameters(space.over(space.domain.including([factor], space.known_symbols)))
         with space.domain.working():
             value = space.domain.array([space.domain.scalar(factor)])
-            history = _round_off.of_product(self._history, {(0, 0): space.domain.log_sizes(value)[0]})
+            history = round_off.of_product(self._history, {(0, 0): space.domain.log_sizes(value)[0]})
             product = self._graded.moved(space).scaled(value[0])
         return Series(product.with_tail(NO_TAIL) if factor == 0 else product, history)
 

@@ -310,7 +310,12 @@ def _check_lie_transform(result: LieTransform, scope: Scope) -> None:
     scope.node("generators").require(all(each is space for each in spaces), "must have the form's variables")
 
 
-layout(LieTransform, check=_check_lie_transform, resonances=many(many(count(-(2**53), 2**53))))
+layout(
+    LieTransform,
+    keys={"_further": "further"},
+    check=_check_lie_transform,
+    resonances=many(many(count(-(2**53), 2**53))),
+)
 
 
 # The tori that frequency analysis finds.

@@ -30,6 +30,7 @@ _PARTS = ("real", "imaginary")
 _LARGEST_SCALE_EXPONENT = 10**6
 _LARGEST_EXPONENT = 100_000
 _MOST_SPACES = 100
+_MOST_CORNERS = 1000
 _WORK_OF_A_BLOCK = 40_000
 _BYTES_OF_A_RING = 100  # times n^2, for n canonical pairs
 
@@ -137,6 +138,7 @@ def _write_cut(cut: Cut) -> JsonObject:
 
 def _read_cut(node: JsonNode) -> Cut:
     def corners(tail: JsonNode) -> list[Key]:
+        tail.require(len(tail.values()) <= _MOST_CORNERS, f"has more than {_MOST_CORNERS} entries")
         pairs = (corner.items(2) for corner in tail.items())
         return [(l.integer(), s.integer()) for l, s in pairs]
 

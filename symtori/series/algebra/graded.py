@@ -109,10 +109,14 @@ class Graded:
         return total.with_tail(total.tail) if total.tail else total
 
     def __mul__(self, other: "Graded") -> "Graded":
-        tail = NO_TAIL
+        return self.product(other)
+
+    def product(self, other: "Graded", beyond: Tail = NO_TAIL) -> "Graded":
+        """The blocks of the product that are known, but for those that lie `beyond`."""
+        tail = beyond
         if self.tail or other.tail:
             power = sum(max(f._action_power(), f.tail.action_power if f.tail else 0) for f in (self, other))
-            tail = self.tail.shifted([*other.blocks, *other.tail.corners], power)
+            tail += self.tail.shifted([*other.blocks, *other.tail.corners], power)
             tail += other.tail.shifted(self.blocks, power)
         pairs = product(self.blocks.items(), other.blocks.items())
         items = (

@@ -105,3 +105,10 @@ class Cut(NamedTuple):
     def reach(self) -> tuple[int | None, int | None]:
         """The degree and the order to which a function is expanded when it meets the series."""
         return _highest(self.degree, self.known_degree), _highest(self.steps, self.known_steps)
+
+    @property
+    def beyond(self) -> Tail:
+        """All the blocks above the known degree, or above the known order."""
+        degree, steps = self.reach
+        corners = [((degree or 0) + 1, 0)] * (self.known_degree is not None)
+        return Tail.of(corners + [(0, (steps or 0) + 1)] * (self.known_steps is not None))

@@ -10,8 +10,8 @@ import symengine as se
 
 from symtori.core.warning import warn
 from symtori.errors import InputError
-from symtori.series._expansion import is_polynomial
 from symtori.series.algebra.space import PhaseSpace
+from symtori.series.conversion.expansion import is_polynomial
 from symtori.series.domains.symbols import Symbols
 from symtori.symbolic.expression import Expression
 from symtori.symbolic.substitution import substitute

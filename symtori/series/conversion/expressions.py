@@ -13,20 +13,20 @@ from symtori.core.argument_types import SymbolLike, SymbolPairs
 from symtori.errors import InputError
 from symtori.numbers.floats import margin
 from symtori.numbers.precision import DOUBLE, fraction_of
-from symtori.series._expansion import Monomial, coefficients, is_polynomial
-from symtori.series._false_constants import (
-    moving_names,
-    parameters_by_use,
-    refuse_functions_of,
-    without_false_constants,
-)
-from symtori.series._lost_terms import ABSORBED_BITS, warn_of_lost_terms, warn_of_underflow
 from symtori.series.algebra.block import Block
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.real_form import log_units, stored_form
 from symtori.series.algebra.space import MOST_DEGREE, PhaseSpace
 from symtori.series.algebra.terms import Terms
 from symtori.series.algebra.truncation import Cut, Key
+from symtori.series.conversion.expansion import Monomial, coefficients, is_polynomial
+from symtori.series.conversion.false_constants import (
+    moving_names,
+    parameters_by_use,
+    refuse_functions_of,
+    without_false_constants,
+)
+from symtori.series.conversion.lost_terms import ABSORBED_BITS, warn_of_lost_terms, warn_of_underflow
 from symtori.series.domains.numerical import numerical_domain
 from symtori.series.domains.protocol import Domain
 from symtori.symbolic.expression import Expression

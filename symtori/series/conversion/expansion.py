@@ -11,9 +11,9 @@ from symengine.lib.symengine_wrapper import ComplexBase
 
 from symtori.errors import InputError, LimitError
 from symtori.numbers.formatting import brief
-from symtori.series._poles import regular_part
 from symtori.series.algebra.space import MOST_DEGREE, MOST_HARMONIC, PhaseSpace
 from symtori.series.algebra.truncation import NO_TAIL, Tail
+from symtori.series.conversion._poles import regular_part
 from symtori.symbolic.evaluation import accurate_value
 from symtori.symbolic.expression import Expression, is_number, is_whole_power, summands
 from symtori.symbolic.functions import ARGUMENT

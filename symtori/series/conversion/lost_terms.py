@@ -12,8 +12,8 @@ import numpy as np
 
 from symtori.core.warning import warn
 from symtori.series import printing
-from symtori.series._round_off import Sizes
 from symtori.series.algebra.graded import Graded
+from symtori.series.algebra.round_off import Sizes
 from symtori.series.algebra.terms import Terms, joined
 from symtori.series.algebra.truncation import Key
 from symtori.symbolic.evaluation import accurate_value
