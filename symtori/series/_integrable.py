@@ -43,8 +43,19 @@ if TYPE_CHECKING:
 
 def twists(Z: Graded) -> bool:
     """Whether Z is exact, and has terms by which the frequencies depend on the actions of its angles."""
-    higher = Z.select(lambda key: key[0] > 2).terms().exponents if Z.space.domain.is_exact else None
-    return higher is not None and bool(Z.space.split(higher)[0].any())
+    return Z.space.domain.is_exact and bool(Z.space.split(_above(Z, 2).terms().exponents)[0].any())
+
+
+def _above(f: Graded, degree: int) -> Graded:
+    return f.select(lambda key: key[0] > degree)
+
+
+def _significant(part: Graded, whole: Graded) -> Graded:
+    """Some terms of a series, without what is round-off beside its largest."""
+    if part.space.domain.is_exact:
+        return part
+    largest = max(round_off.sizes_of(whole, {}).values(), default=0)
+    return round_off.chopped(part, dict.fromkeys(part.blocks, largest), None)
 
 
 def _with_stretch(space: PhaseSpace, j: int, a: Scalar, b: Scalar) -> tuple[PhaseSpace, Scalar]:
@@ -72,7 +83,7 @@ class IntegrablePart:
         quadratic = self._Z.select(lambda key: key == (2, 0) or (key[0] == 2 and not space.small))
         frequencies, stretches = frequencies_of(quadratic), dict[int, Scalar]()
         # The coefficient a + b goes with z conj(z), and a - b with z^2.
-        rows, imaginary, values = self._significant(quadratic.oscillating()).terms()
+        rows, imaginary, values = _significant(quadratic.oscillating(), quadratic).terms()
         for j in range(space.angles, len(space.modes)):
             if difference := sum(values[(rows[:, j] == 2) & ~imaginary] * 2 / Z.space.scales[j]):
                 a, b = ((frequencies[j] + sign * difference) / 2 for sign in (1, -1))
@@ -83,13 +94,6 @@ class IntegrablePart:
         self._stretches = dict(zip(stretches, space.domain.array([*stretches.values()]), strict=True))
         for j, slope in enumerate(self._by_actions(self._Z.block(0).averaged())):
             self._frequencies[j] += sum(slope.terms().values)
-
-    def _significant(self, f: Graded) -> Graded:
-        """Some terms of Z without what is round-off beside its largest."""
-        if f.space.domain.is_exact:
-            return f
-        largest = max(round_off.sizes_of(self._Z, {}).values(), default=0)
-        return round_off.chopped(f, dict.fromkeys(f.blocks, largest), None)
 
     def _stretched(self, f: Graded, power: int = 1) -> Graded:
         """The series f in the stretched coordinates; with the `power` -1, back from them."""
@@ -115,7 +119,7 @@ class IntegrablePart:
         for key in (key for key in Z.blocks if key[1] and Z.space.small):
             if key[0] or any(self._by_actions(Z.block(*key))):
                 stray += Z.block(*key)
-        stray = self._significant(stray)
+        stray = _significant(stray, Z)
         return term_with(stray, Z) if stray.real_form.values.size else None
 
     def solve(
@@ -138,9 +142,9 @@ class IntegrablePart:
                 solution = solve_nonresonant(space, terms, self._frequencies, order, stays)
                 found, undeclared = found + solution.chi, undeclared + solution.resonances
                 small_divisors += solution.small_divisors
-            found, left = self._stretched(found, -1), left.select(lambda key: key[0] > l)  # noqa: B023
+            found, left = self._stretched(found, -1), _above(left, l)
             chi, rest = chi + found, rest + self._stretched(part.averaged(resonances), -1)
-            if self.raises_degrees and (raised := bracket(self._Z, found).select(lambda key: key[0] > l)):  # noqa: B023
+            if self.raises_degrees and (raised := _above(bracket(self._Z, found), l)):
                 if degree is None:
                     raise InputError(
                         f"the frequencies depend on the amplitudes, so the term {term_with(found, found)} of "
@@ -166,9 +170,8 @@ class IntegrablePart:
         """A numerical block has one exponent, and a stretch drives its coefficients apart."""
         domain = self.space.domain
         if self._stretches and f and not domain.is_exact:
-            lost = (
-                max(f.blocks)[0] * np.abs(domain.log_sizes(domain.array([*self._stretches.values()]))).max()
-            )
+            sizes = domain.log_sizes(domain.array([*self._stretches.values()]))
+            lost = max(f.blocks)[0] * np.abs(sizes).max()
             if lost > ABSORBED_BITS + domain.bits - (domain.precision or 0):
                 warn(
                     f"the coordinate and the momentum of an oscillator differ so much in size that up to "

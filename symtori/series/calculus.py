@@ -151,9 +151,8 @@ def after_flow(chi: Series, f: Winding, degree: int | None, steps: int | None) -
     if not f.rates:
         return _lie_series(chi, f.periodic, degree, steps)
     slope = f.bare_bracket(chi)
-    result = _lie_series(chi, f.periodic + slope * 0, degree, steps) + _lie_series(
-        chi, slope, degree, steps, 2
-    )
+    periodic = f.periodic + slope * 0  # so that both sums have the same limits
+    result = _lie_series(chi, periodic, degree, steps) + _lie_series(chi, slope, degree, steps, 2)
     # A shift is never a plain constant, which `subs` would take for the angle itself.
     cut = result._graded.cut
     corner = (0, (cut.steps or 0) + 1) if cut.degree is None or chi._has_orders else (cut.degree + 1, 0)

@@ -51,7 +51,7 @@ def birkhoff_energy(trial):
     """The error counts against the energy of the linear modes, whose terms may cancel."""
     form, torus = _form(trial, _degree(trial), 53), trial.torus()
     actions = _all_actions(trial, trial.problem.actions)
-    linear = np.abs(form.frequencies([0] * len(actions))) @ floats(actions)
+    linear = np.abs(claimed(form.frequencies, [0] * len(actions))) @ floats(actions)
     agree("the energy", claimed(form.energy, actions), float(torus.energy), _UNANNOUNCED * linear)
 
 

@@ -201,6 +201,11 @@ def test_bad_input_is_named(call, error, message):
         call()
 
 
+def test_a_large_constant_hides_no_stretch():
+    Z = st.Series.from_sympy(10**20 + px**2 + 4 * x**2, [(x, px)], precision=53)
+    assert st.solve_homological(Z, x)[0].coefficient(px) == pytest.approx(-1 / 8, rel=1e-14)
+
+
 def test_a_stretch_that_costs_digits_is_announced():
     Z = st.Series.from_sympy(px**2 + 10**4 * x**2, [(x, px)], precision=53)
     with pytest.warns(st.ConvergenceWarning, match="digits are lost"):
