@@ -120,8 +120,8 @@ def lie_series(chi: Operand, f: Operand, degree: int | None = None, steps: int |
         `lie_series(-chi, ...)` undoes it, up to that order.
 
     Raises:
-        InputError: The sum never ends, it needs terms of f that were cut, the variables differ, or `degree`
-            or `steps` is above 200.
+        InputError: The sum never ends, it needs terms of f that were cut, the variables differ, `steps` alone
+            is given for series without orders, or `degree` or `steps` is above 200.
 
     Example:
         >>> import sympy, symtori as st
@@ -132,6 +132,11 @@ def lie_series(chi: Operand, f: Operand, degree: int | None = None, steps: int |
     """
     generator, start = _as_windings(chi=chi, f=f)
     chi, (degree, steps) = generator.periodic, checked_limits(degree, steps)
+    if steps and degree is None and chi._space.names and not (chi._has_orders or start.periodic._has_orders):
+        raise InputError(
+            "steps counts the powers of a small parameter, and these series have none; give degree=, or name "
+            "one with small= in Series.from_sympy"
+        )
     if generator.rates:
         if chi:
             raise InputError(

@@ -190,6 +190,7 @@ CUT = series(cos(x), degree=4)
         (lambda: mixed(cos(J), degree=4) / J, "a quotient of an action.*Raise degree="),
         (lambda: mixed(exp(eps * x / a), steps=2).subs(a, eps), "the divisor a vanishes"),
         (lambda: series(x, steps=2), "small="),
+        (lambda: st.lie_series(series(x**3), px, steps=2), "give degree=, or name one with small="),
         (lambda: series(x + 1 / eps, small=eps, steps=2), "term 1/epsilon .*pole"),
         (lambda: series(x + eps, small=eps) / eps, "term x gets a pole"),
         (lambda: series(x) * cos(x), "give degree="),
