@@ -15,7 +15,7 @@ from symtori.series.domains.protocol import Domain, Polynomial
 from symtori.symbolic.evaluation import accurate_value
 from symtori.symbolic.expression import Expression
 from symtori.symbolic.functions import ARGUMENT
-from symtori.symbolic.graph import ExpressionGraph, Vertex
+from symtori.symbolic.graph import ExpressionGraph, Vertex, degree_span
 from symtori.symbolic.jets import CONSTANT, Grade, Jet, JetAlgebra, taylor_coefficients
 from symtori.symbolic.substitution import Substitution, check_size, expanded
 
@@ -79,17 +79,8 @@ def polynomial_degree(node: Expression, variables: frozenset[Expression]) -> int
 
     A polynomial of a vast degree counts as none, so that it is cut like any other function.
     """
-    graph, degrees = ExpressionGraph(variables), dict[Vertex, int]()
-    top = graph(node)
-    for vertex in graph.vertices.values():
-        if vertex.operation in ("variable", "constant"):
-            degrees[vertex] = int(vertex.operation == "variable")
-        elif vertex.is_polynomial_step:
-            inner = [degrees[operand] for operand in vertex.operands]
-            degrees[vertex] = max(inner) if vertex.operation == "sum" else sum(inner) * vertex.exponent
-        else:
-            return None
-    return None if degrees[top] > _HIGHEST_DEGREE else degrees[top]
+    degree = degree_span(node, dict.fromkeys(variables, 1), _HIGHEST_DEGREE)[1]
+    return None if degree > _HIGHEST_DEGREE else int(degree)
 
 
 def constants_in(

@@ -8,7 +8,7 @@ import numpy as np
 from symtori.core import inputs
 from symtori.errors import InputError
 from symtori.numbers.formatting import brief
-from symtori.numbers.precision import Real, to_reals
+from symtori.numbers.precision import Real, to_real
 from symtori.series import printing
 from symtori.series._order import require_known
 from symtori.series.algebra.graded import Graded
@@ -92,7 +92,7 @@ def coefficient_of(f: Graded, term: "sympy.Expr") -> "Real | sympy.Expr":
         total = sympy.Add(*(value for value, power in parts if power == of_actions))
     if space.domain.is_exact or total.free_symbols:
         return total
-    return to_reals([inputs.fraction(sympy.Rational(total), "")], space.domain.precision or 0)[0]
+    return to_real(inputs.fraction(sympy.Rational(total), ""), space.domain.precision or 0)
 
 
 def _is_monomial(product: "sympy.Expr | int", symbols: "Sequence[sympy.Expr]") -> bool:

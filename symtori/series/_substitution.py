@@ -1,6 +1,6 @@
 """Substitution in a series: the space of the outcome, the values of parameters, and the resonances."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ from symtori.series.conversion.expressions import (
     summands_of,
 )
 from symtori.symbolic.evaluation import accurate_value
-from symtori.symbolic.expression import Expression, summands
+from symtori.symbolic.expression import Expression, denominators, summands
 from symtori.symbolic.names import merged_symbols
 from symtori.symbolic.substitution import substitute
 
@@ -141,7 +141,7 @@ def _refuse_resonance(f: Graded, values: Values, space: PhaseSpace) -> None:
         return
     seen = set()
     for coefficient, monomial, _ in summands_of(f):
-        for divisor in _divisors(coefficient):
+        for divisor in denominators(coefficient):
             if (
                 divisor not in seen
                 and divisor.free_symbols & values.keys()
@@ -153,12 +153,6 @@ def _refuse_resonance(f: Graded, values: Values, space: PhaseSpace) -> None:
                     f"term {brief(term, 200)}"
                 ) from None
             seen.add(divisor)
-
-
-def _divisors(coefficient: Expression) -> Iterator[Expression]:
-    for base, power in sorted((node.args for node in coefficient.atoms(se.Pow)), key=str):
-        if power.is_Rational and power < 0:
-            yield base
 
 
 def _vanishes(divisor: Expression, values: Values, space: PhaseSpace) -> bool:

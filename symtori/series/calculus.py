@@ -16,7 +16,7 @@ from symtori.series._order import past_order
 from symtori.series.algebra import round_off
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.lie import PAPER_STEPS, bracket, cut_lie_series, highest_degree, shifts_of
-from symtori.series.algebra.space import MOST_DEGREE
+from symtori.series.algebra.space import check_cut
 from symtori.series.algebra.truncation import NO_TAIL, Tail
 from symtori.series.conversion.expressions import graded_like, read
 from symtori.series.series import Series, checked_limits
@@ -176,8 +176,7 @@ def _lie_series(
             degree = max([built_degree or 0, *(l for l, _ in start.blocks)])
         if steps is None:
             steps = max([PAPER_STEPS if built_steps is None else built_steps, *(s for _, s in start.blocks)])
-        if max(highest_degree(start, generator, steps) if degree is None else degree, steps) > MOST_DEGREE:
-            raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
+        check_cut(highest_degree(start, generator, steps) if degree is None else degree, steps)
         generator, start = for_brackets(generator, start, steps + (degree or 0))
         result = cut_lie_series(start, generator, degree, steps, first_divisor)
     history = round_off.largest_sizes(

@@ -26,7 +26,7 @@ from symtori.series._order import past_order
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.homological import frequencies_of
 from symtori.series.algebra.lie import cut_lie_series, shifts_of
-from symtori.series.algebra.space import MOST_DEGREE
+from symtori.series.algebra.space import check_cut
 from symtori.series.algebra.truncation import NO_TAIL, Cut, Key, Tail
 from symtori.series.calculus import Winding, after_flow
 from symtori.series.series import Series, checked_limits
@@ -105,17 +105,17 @@ class LieTransform(Typeset):
             degree = max(degree + min(shifts, key=lambda shift: shift[::-1])[0], 0)
         return result._part(_up_to(result._graded, degree, steps))
 
-    def _formulas(self, is_whole: bool) -> Summary:
-        K = self.normal_form._graded
+    def _summary(self) -> Summary:
         rows: list[tuple[str, object]] = [("generating functions", len(self.generators))]
         if self.resonances:
             rows.append(("resonances", ", ".join(map(str, self.resonances))))
-        rows += [*printing.assumptions(K.space, self.divisors), ("K", printing.formula(K, is_whole))]
-        return "Normal form by Lie series", rows
+        return "Normal form by Lie series", rows + printing.assumptions(
+            self.normal_form._space, self.divisors
+        )
 
-    def _summary(self) -> Summary:
-        title, rows = self._formulas(False)
-        return title, rows[:-1]
+    def _formulas(self, is_whole: bool) -> Summary:
+        title, rows = self._summary()
+        return title, [*rows, ("K", printing.formula(self.normal_form._graded, is_whole))]
 
     def __repr__(self) -> str:
         # A row of a summary is cut short, and the form must show its O(...).
@@ -190,8 +190,7 @@ def _checked_request(H: Series, degree: int | None, steps: int | None) -> tuple[
     if steps is None:
         limits = f.cut.known_steps, f.cut.steps, max([0, *(s for _, s in f.blocks)])
         steps = next(limit for limit in limits if limit is not None)
-    if max(degree or 0, steps) > MOST_DEGREE:
-        raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
+    check_cut(degree, steps)
     degree = f.cut.known_degree if degree is None else degree
     if degree is not None and degree < 2:
         raise InputError(f"the frequencies need H through degree 2, and the degree is {degree}")

@@ -63,6 +63,12 @@ def summands(node: Expression) -> tuple[Expression, ...]:
     return node.args if node.is_Add else (node,)
 
 
+def denominators(node: Expression) -> list[Expression]:
+    """The bases of the negative powers in an expression, in a fixed order."""
+    powers = [part.args for part in node.atoms(se.Pow) if part.args[1].is_Rational and part.args[1] < 0]
+    return [base for base, _ in sorted(powers, key=str)]
+
+
 def is_whole_power(node: Expression) -> bool:
     """Whether it is a power with a positive integer exponent."""
     return bool(node.is_Pow and node.args[1].is_Integer and node.args[1] > 0)

@@ -5,7 +5,8 @@ jets (`jets`), Taylor coefficients in time (`recurrences`) and machine code (`ji
 graph. A subexpression is one node however often it occurs, so each of them computes it once.
 """
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -92,3 +93,22 @@ class ExpressionGraph:
         if function is None or function.is_written_out:
             return Vertex(expression, "unknown")
         return Vertex(expression, "function", tuple(map(self, arguments)), function=function)
+
+
+def degree_span(node: Expression, weights: Mapping[Expression, int], most_power: int) -> tuple[float, float]:
+    """The lowest and the highest degree in some symbols, each with its weight, before any cancellation.
+
+    The highest is infinite for what is no polynomial, or has an exponent above `most_power`.
+    """
+    graph, spans = ExpressionGraph(weights), dict[Vertex, tuple[float, float]]()
+    top = graph(node)
+    for vertex in graph.vertices.values():
+        if vertex.operation in ("variable", "constant"):
+            spans[vertex] = (float(weights.get(vertex.expression, 0)),) * 2
+        elif vertex.is_polynomial_step and vertex.exponent <= most_power:
+            lows, highs = zip(*(spans[operand] for operand in vertex.operands), strict=True)
+            of_product = sum(lows) * vertex.exponent, sum(highs) * vertex.exponent
+            spans[vertex] = (min(lows), max(highs)) if vertex.operation == "sum" else of_product
+        else:
+            spans[vertex] = 0, math.inf
+    return spans[top]

@@ -9,6 +9,7 @@ import numpy as np
 import symengine as se
 
 from symtori.core import inputs
+from symtori.errors import InputError
 from symtori.series.algebra.terms import Terms
 from symtori.series.domains.protocol import AngleBracket, Bracket, Domain, Ring, Scalar
 from symtori.series.domains.symbols import Symbols, as_sympy
@@ -22,6 +23,12 @@ MOST_DEGREE = 200
 MOST_HARMONIC = 2000
 
 ColumnPairs = Sequence[tuple[int, int]]
+
+
+def check_cut(degree: int | None, steps: int | None) -> None:
+    """Refuse a degree or an order past the limit of a series made by hand."""
+    if max(degree or 0, steps or 0) > MOST_DEGREE:
+        raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
 
 
 @dataclass(frozen=True, eq=False)

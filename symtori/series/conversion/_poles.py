@@ -9,7 +9,7 @@ from collections.abc import Callable
 import symengine as se
 
 from symtori.errors import InputError
-from symtori.symbolic.expression import Expression, kind_of
+from symtori.symbolic.expression import Expression, denominators, kind_of
 from symtori.symbolic.reading import vanishes_identically
 from symtori.symbolic.substitution import applied, is_elementary
 
@@ -62,5 +62,4 @@ def regular_part(expression: Expression, small: Expression, steps: int, taylor: 
 
 
 def _divides_by(node: Expression, small: Expression) -> bool:
-    powers = (part.args for part in node.atoms(se.Pow))
-    return any(power.is_Rational and power < 0 and small in base.free_symbols for base, power in powers)
+    return any(small in base.free_symbols for base in denominators(node))

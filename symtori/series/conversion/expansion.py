@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cache, reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import symengine as se
@@ -17,11 +17,13 @@ from symtori.series.conversion._poles import regular_part
 from symtori.symbolic.evaluation import accurate_value
 from symtori.symbolic.expression import Expression, is_number, is_whole_power, summands
 from symtori.symbolic.functions import ARGUMENT
+from symtori.symbolic.graph import degree_span
 from symtori.symbolic.jets import CONSTANT, Grade, Jet, JetAlgebra
 from symtori.symbolic.substitution import Substitution, differentiated, expanded, substitute
 
 _MOST_PRODUCTS = 3_000_000  # of two terms: some seconds
 _ZERO = se.Integer(0)
+_span = partial(degree_span, most_power=MOST_DEGREE)
 
 
 class Monomial(NamedTuple):
@@ -131,35 +133,15 @@ class _Jets(JetAlgebra[Expression]):
         return self.value(expression, variables)
 
 
-def degree_span(expression: Expression, weights: Mapping[Expression, int]) -> tuple[float, float]:
-    """Bounds on the lowest and the highest degree in some symbols, each with its weight, as it is written.
-
-    The highest is infinite for what is no polynomial, or has a power too high to be multiplied out.
-    """
-
-    @cache
-    def span(node: Expression) -> tuple[float, float]:
-        if node.is_Symbol or node.free_symbols.isdisjoint(weights):
-            return (weights.get(node, 0),) * 2
-        if node.is_Add or node.is_Mul:
-            lows, highs = zip(*map(span, node.args), strict=True)
-            return (min(lows), max(highs)) if node.is_Add else (sum(lows), sum(highs))
-        if is_whole_power(node) and not node.args[1] > MOST_DEGREE:
-            low, high = span(node.args[0])
-            return int(node.args[1]) * low, int(node.args[1]) * high
-        return 0, math.inf
-
-    return span(expression)
-
-
 def is_polynomial(expression: Expression, symbols: Iterable[Expression]) -> bool:
-    return degree_span(expression, dict.fromkeys(symbols, 1))[1] < math.inf
+    """Whether it is one as it is written, with no power so high that it cannot be multiplied out."""
+    return _span(expression, dict.fromkeys(symbols, 1))[1] < math.inf
 
 
 def _fits(expression: Expression, weights: Mapping[Expression, int], most: int) -> bool:
     """Whether it is a polynomial of a degree up to `most`, also if higher terms cancel."""
-    highest = degree_span(expression, weights)[1]
-    return highest <= most or (highest < math.inf and degree_span(expanded(expression), weights)[1] <= most)
+    highest = _span(expression, weights)[1]
+    return highest <= most or (highest < math.inf and _span(expanded(expression), weights)[1] <= most)
 
 
 def _in_small(expression: Expression, small: Expression, steps: int) -> Expression:
@@ -178,8 +160,8 @@ def _degree_tail(expression: Expression, space: PhaseSpace, small: Expression, d
     weights = space.weights
     if _fits(expression, weights, degree):
         return NO_TAIL
-    rest = se.Add(*(term for term in summands(expression) if degree_span(term, weights)[1] > degree))
-    order, power = degree_span(rest, {small: 1})[0], degree_span(rest, dict.fromkeys(space.symbols[2], 1))[1]
+    rest = se.Add(*(term for term in summands(expression) if _span(term, weights)[1] > degree))
+    order, power = _span(rest, {small: 1})[0], _span(rest, dict.fromkeys(space.symbols[2], 1))[1]
     return Tail.of([(degree + 1, int(order))], power)
 
 

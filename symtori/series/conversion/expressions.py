@@ -16,7 +16,7 @@ from symtori.numbers.precision import DOUBLE, fraction_of
 from symtori.series.algebra.block import Block
 from symtori.series.algebra.graded import Graded
 from symtori.series.algebra.real_form import log_units, stored_form
-from symtori.series.algebra.space import MOST_DEGREE, PhaseSpace
+from symtori.series.algebra.space import PhaseSpace, check_cut
 from symtori.series.algebra.terms import Terms
 from symtori.series.algebra.truncation import Cut, Key
 from symtori.series.conversion.expansion import Monomial, coefficients, is_polynomial
@@ -150,8 +150,7 @@ def graded_from(
     expansion in them. With `checked`, the expression is the user's and holds no round-off, so a term that
     rounding spoils brings a warning.
     """
-    if max(degree or 0, steps or 0) > MOST_DEGREE:
-        raise InputError(f"degree and steps may be {MOST_DEGREE} at most")
+    check_cut(degree, steps)
     try:
         table, tail = coefficients(expression, space, order_symbol(space), degree, steps)
     except InputError as error:

@@ -28,11 +28,10 @@ def parameters_by_use(expression: Expression, symbols: Symbols, space: PhaseSpac
 
     A series prints plain symbols, so one with assumptions is another. And I1 in px^2 / (2 I1) is an inertia.
     """
-    import sympy
-
-    names = {name for name in moving_names(space) & symbols.keys() if symbols[name] != sympy.Symbol(name)}
+    moving = moving_names(space)
+    names = {name for name, symbol in symbols.items() if name in moving and symbol != type(symbol)(name)}
     _, eta, _, xi = space.symbols
-    for name in sorted(moving_names(space) & set(space.action_angle_names[0]) - names):
+    for name in sorted(moving & set(space.action_angle_names[0]) - names):
         if expression.free_symbols & {*eta, *xi} and not is_polynomial(expression, [se.Symbol(name)]):
             warn(
                 f"{name} is taken as a parameter, though it is also an oscillator's action; rename it",

@@ -28,7 +28,7 @@ from symtori.series.domains.exact._fractions import (
     tidied,
     times,
     too_large,
-    variables_of,
+    variables_in,
 )
 from symtori.series.domains.exact.number_field import Element, NumberField, polynomial_of
 from symtori.series.domains.symbols import Symbols
@@ -93,10 +93,7 @@ class Algebraic:
 
     def variables(self) -> set[str]:
         """The names of the variables that the scalar is written in, without theta."""
-        names: set[str] = set()
-        for denominator, poly in self.fractions.items():
-            names = names.union(variables_of(poly), *(factor.variables for factor, _ in denominator))
-        return names - {"theta"}
+        return variables_in(self.fractions) - {"theta"}
 
     def element(self) -> fmpq_poly:
         """A scalar without `variables`, as an element of the number field."""

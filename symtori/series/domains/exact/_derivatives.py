@@ -9,7 +9,14 @@ from functools import cache, partial
 
 from symtori.series.domains.exact._algebraic import Algebraic
 from symtori.series.domains.exact._extension import Extension
-from symtori.series.domains.exact._fractions import Fractions, Quotient, gathered, times, variables_of
+from symtori.series.domains.exact._fractions import (
+    Fractions,
+    Quotient,
+    gathered,
+    times,
+    variables_in,
+    variables_of,
+)
 from symtori.series.domains.exact._ring import ExactPolynomial
 from symtori.series.domains.protocol import AngleBracket, Limits
 from symtori.symbolic.expression import Expression
@@ -49,8 +56,7 @@ class ExactAngleBracket(AngleBracket[ExactPolynomial]):
 
     def by_action(self, f: ExactPolynomial, j: int) -> ExactPolynomial | None:
         if j not in f.derivatives:
-            met = set().union(*map(variables_of, f.fractions.values()))
-            met = met.union(*(factor.variables for denominator in f.fractions for factor, _ in denominator))
+            met = variables_in(f.fractions)
             parts = (
                 f.ring.times(gathered(_partial(f.fractions, name)), self._slopes[j](name)).items()
                 for name in self._algebra.context.names()

@@ -48,6 +48,12 @@ def variables_of(poly: fmpq_mpoly) -> frozenset[str]:
     )
 
 
+def variables_in(fractions: Fractions) -> set[str]:
+    """The names of the variables in the numerators and the denominators of a sum."""
+    below = (factor.variables for denominator in fractions for factor, _ in denominator)
+    return set().union(*map(variables_of, fractions.values()), *below)
+
+
 def too_large(advice: str = "") -> LimitError:
     """The error for coefficients that have grown past the limits."""
     return LimitError(
